@@ -1,0 +1,240 @@
+"""Every key of a run file, and the canonical form of its tables."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from hoomsde.errors import InputError
+from hoomsde.limits import MAX_READOUTS, MAX_TONES, MAX_WAVEFORM_ROWS
+from hoomsde.runfile.messages import refusal, shorten, show, suggest
+from hoomsde.runfile.text import plain
+from hoomsde.runfile.units import (
+    ANGLE,
+    CHIRP,
+    ENERGY,
+    LENGTH,
+    NUMBER,
+    POWER,
+    RATE,
+    TEMPERATURE,
+    TIME,
+    Dimension,
+)
+
+Tables: TypeAlias = dict[str, Any]
+
+TABLES = ("system", "drive", "model", "run", "output")
+COUNT = Dimension("a whole number", "", "1024", {})
+SOURCE_KEYS = ("file", "columns", "times", "values", "function")
+STRENGTHS = ("alpha", "power", "energy", "photons")
+
+KEYS: dict[str, dict[str, Dimension | None]] = {
+    "system": {
+        "preset": None,
+        **dict.fromkeys(["omega_m", "gamma_m", "kappa", "g0", "detuning"], RATE),
+        **dict.fromkeys(["q_m", "q_optical", "eta", "n_thermal"], NUMBER),
+        "temperature": TEMPERATURE,
+        "wavelength": LENGTH,
+    },
+    "drive": {
+        "shape": None,
+        "alpha": RATE,
+        "power": POWER,
+        "energy": ENERGY,
+        "photons": NUMBER,
+        "phase": ANGLE,
+        "offset": RATE,
+        "chirp": CHIRP,
+        "repeat": COUNT,
+        "start_level": NUMBER,
+        **dict.fromkeys(["period", "center", "sigma", "fwhm", "start", "stop"], TIME),
+        **dict.fromkeys(["rise", "hold", "fall", "resolution"], TIME),
+        **dict.fromkeys(SOURCE_KEYS),
+    },
+    "model": {
+        **dict.fromkeys(["name", "noise", "closure", "printed", "mean_field", "branch"]),
+        "m_bar": NUMBER,
+    },
+    "run": {
+        **dict.fromkeys(["duration", "sample_interval", "step", "settle"], TIME),
+        **dict.fromkeys(["trajectories", "seed"], COUNT),
+        **dict.fromkeys(["scheme", "initial"]),
+        "threshold": NUMBER,
+    },
+    "run.initial": dict.fromkeys(["a", "b"], NUMBER),
+    "output": {
+        **dict.fromkeys(["keep", "segment"], COUNT),
+        **dict.fromkeys(["spectra", "zoom", "covariance", "mode"]),
+        "homodyne": ANGLE,
+        **dict.fromkeys(["snapshots", "spectrogram"], TIME),
+    },
+    "output.zoom": dict.fromkeys(["center", "span"], RATE),
+    "output.mode": {
+        **dict.fromkeys(["name", "shape"]),
+        **dict.fromkeys(["start", "stop"], TIME),
+        **dict.fromkeys(["rate", "offset"], RATE),
+        "phase": ANGLE,
+        **dict.fromkeys(SOURCE_KEYS),
+    },
+}
+"""The keys of each table, with the dimension of those that hold numbers."""
+
+LISTS = {"drive": MAX_TONES, "output.mode": MAX_READOUTS}
+"""The tables that may be given several times, and how often."""
+
+SHAPES = {
+    "drive": {
+        "cw": (),
+        "gaussian": ("center", "sigma", "fwhm"),
+        "square": ("start", "stop", "rise"),
+        "ramp": ("start", "stop", "start_level", "hold", "fall"),
+        "table": ("file", "columns", "times", "values"),
+        "function": ("function", "resolution"),
+    },
+    "output.mode": {
+        "flat": (),
+        "exponential": ("rate",),
+        "table": ("file", "columns", "times", "values"),
+        "function": ("function",),
+    },
+}
+"""The keys that belong to some shapes only. The first shape is the default."""
+
+_OTHER_NAMES = {
+    "centre": "center",
+    "amplitude": "alpha",
+    "delta": "detuning",
+    "g": "g0",
+    "lambda": "wavelength",
+    "m_th": "n_thermal",
+    "n_th": "n_thermal",
+    "dt": "step",
+    "shots": "trajectories",
+    "method": "scheme",
+    "width": "fwhm",
+    "type": "shape",
+}
+
+
+def fold(name: str) -> str:
+    """A key in its canonical spelling."""
+    return plain(name).strip().lower().replace("-", "_").replace(" ", "_")
+
+
+def table_name(written: object) -> str:
+    name = fold(written) if isinstance(written, str) else show(written)
+    if name in TABLES:
+        return name
+    for table in TABLES:
+        if name in KEYS[table]:
+            raise InputError(f"{name} stands outside its table. It belongs in [{table}], as {table}.{name}.")
+    raise InputError(f"[{shorten(name)}] is not a table of a run file. {suggest(name, TABLES)}")
+
+
+def key_name(kind: str, written: object) -> str:
+    """`written` as a key of the table `kind`."""
+    keys = KEYS[kind]
+    if isinstance(written, str) and written in keys:
+        return written
+    name = fold(written) if isinstance(written, str) else show(written)
+    if name in keys:
+        return name
+    homes = [table for table in KEYS if name in KEYS[table]]
+    if _OTHER_NAMES.get(name) in keys:
+        remedy = f"Did you mean {_OTHER_NAMES[name]}?"
+    else:
+        remedy = f"It belongs in [{homes[0]}]." if homes else suggest(name, keys)
+    raise InputError(f"{kind}.{shorten(name)} is not a key of [{kind}]. {remedy}")
+
+
+def canonical(tables: Mapping[Any, Any]) -> Tables:
+    """A copy with known, lower-case keys and TOML's types. Drives and modes keep their list or table form."""
+    result: Tables = {}
+    for written, table in tables.items():
+        name = table_name(written)
+        if name in result:
+            raise InputError(f"[{name}] is given twice. Keep one.")
+        if table is not None:
+            result[name] = canonical_value(name, table)
+    return result
+
+
+def canonical_value(path: str, value: Any) -> Any:
+    """The same for the table or value at `path`, such as "drive" or "run.step"."""
+    if value is None:
+        return None
+    if path not in KEYS or (path == "run.initial" and not isinstance(value, Mapping)):
+        if isinstance(value, np.ndarray) and path.endswith((".times", ".values")):
+            return np.array(value)
+        return value if path.endswith(".function") else _plain_value(path, value)
+    if path in LISTS and isinstance(value, list | tuple) and not _is_samples(value):
+        if len(value) > LISTS[path]:
+            raise InputError(f"[[{path}]] is given {len(value)} times. The limit is {LISTS[path]}.")
+        return [_table(path, entry) for entry in value]
+    return _table(path, value)
+
+
+def _is_samples(value: object) -> bool:
+    """Whether this is a pair (times, values)."""
+    pair = isinstance(value, list | tuple) and len(value) == 2 and value
+    return bool(pair) and all(
+        _is_sequence(part) and len(part) and np.isscalar(part[0]) for part in pair or ()
+    )
+
+
+def _is_sequence(value: object) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _table(kind: str, table: Any) -> Tables:
+    if kind == "drive" and callable(table):
+        table = {"shape": "function", "function": table}
+    elif kind == "drive" and _is_samples(table):
+        times, values = (np.array(part) if all(map(_is_number, part)) else part for part in table)
+        table = {"shape": "table", "times": times, "values": values}
+    if not isinstance(table, Mapping):
+        raise refusal(
+            kind, table, f"is not a table. Write [{kind}] once, with its keys below (in Python, a dict)."
+        )
+    result: Tables = {}
+    for written, value in table.items():
+        key = key_name(kind, written)
+        if key in result:
+            raise InputError(f"{kind}.{key} is given twice. Keep one.")
+        result[key] = canonical_value(f"{kind}.{key}", value)
+    return result
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float | complex | np.number)
+
+
+def _plain_value(path: str, value: Any, depth: int = 0) -> Any:
+    if isinstance(value, np.generic | np.ndarray) and value.size <= MAX_READOUTS:
+        value = value.tolist()
+    if isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, complex):
+        return [value.real, value.imag]
+    if isinstance(value, os.PathLike):
+        return os.fsdecode(value)
+    if (_is_sequence(value) or isinstance(value, range)) and depth < 2:
+        longest = MAX_WAVEFORM_ROWS if path.endswith((".times", ".values")) else MAX_READOUTS
+        if len(value[: longest + 1]) > longest:
+            raise InputError(f"{path} has more than {longest} entries, which is the limit. Give fewer.")
+        return [_plain_value(path, item, depth + 1) for item in value]
+    raise refusal(path, value, "cannot be used. Give a number, text in quotes, or a list of those.")
+
+
+def entries(value: Tables | list[Tables] | None) -> list[Tables]:
+    """The tables of [drive] or [[drive]], or of the modes."""
+    return value if isinstance(value, list) else [value] if value else []
+
+
+def copied(value: Any) -> Any:
+    """A copy of the dicts and lists, which shares arrays and functions."""
+    if isinstance(value, dict):
+        return {key: copied(item) for key, item in value.items() if item is not None}
+    return [copied(item) for item in value] if isinstance(value, list) else value

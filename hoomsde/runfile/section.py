@@ -1,0 +1,158 @@
+"""Typed, checked access to one table."""
+
+import re
+from collections.abc import Collection
+from typing import Any
+
+from hoomsde.errors import InputError
+from hoomsde.runfile.messages import refusal, show, suggest
+from hoomsde.runfile.schema import COUNT, KEYS, SHAPES, Tables, fold
+from hoomsde.runfile.units import ANGLE, NUMBER, RATE, Dimension, quantity
+
+
+class UnitSystem:
+    """Laboratory units or bare ones. system.omega_m decides, and every other key must follow it."""
+
+    def __init__(self, omega_m: object) -> None:
+        self.omega_m = omega_m
+        self.si = bool(quantity("system.omega_m", omega_m, RATE).unit)
+
+    def convert(self, key: str, value: object, dimension: Dimension) -> float:
+        number, unit = quantity(key, value, dimension)
+        if dimension in (NUMBER, ANGLE) or bool(unit) == self.si or number == 0:
+            return number
+        anchor = f"system.omega_m = {show(self.omega_m)}"
+        if self.si:
+            raise refusal(key, value, f'has no unit, but {anchor} has. Add one, as in "{dimension.example}".')
+        raise refusal(
+            key, value, f"has a unit, but {anchor} has none. Give all rates and times units, or none."
+        )
+
+
+class Section:
+    """The table `values` of the given kind. Messages call it `name`, such as "drive.1"."""
+
+    def __init__(self, kind: str, values: Tables, units: UnitSystem, name: str | None = None) -> None:
+        self.kind, self.values, self.units, self.name = kind, values, units, name or kind
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.values
+
+    def refuse(self, key: str, problem: str) -> InputError:
+        return refusal(f"{self.name}.{key}", self.values[key], problem)
+
+    def quote(self, key: str) -> str:
+        return f"{self.name}.{key} = {show(self.values[key])}"
+
+    def require_si(self, key: str, instead: str) -> None:
+        if not self.units.si:
+            problem = f"needs laboratory units, but system.omega_m = {show(self.units.omega_m)} has none."
+            raise self.refuse(key, f"{problem} Give {instead} instead, or give all rates and times units.")
+
+    def require(self, *keys: str) -> str:
+        """The one of these alternatives that is given."""
+        key = self.one_of(*keys)
+        if key is None:
+            others = f", or {' or '.join(keys[1:])}" if keys[1:] else ""
+            raise InputError(f"{self.name}.{keys[0]} is missing. Give it{others}.")
+        return key
+
+    def one_of(self, *keys: str) -> str | None:
+        given = [key for key in keys if key in self.values]
+        if len(given) > 1:
+            raise self.refuse(given[0], f"and {self.quote(given[1])} set the same thing. Keep one.")
+        return given[0] if given else None
+
+    def _convert(self, key: str, value: object) -> float:
+        return self.units.convert(f"{self.name}.{key}", value, KEYS[self.kind][key] or NUMBER)
+
+    def number(self, key: str, default: float | None = None) -> float:
+        """In base units. Without a default, the key must be given."""
+        if key not in self.values and default is not None:
+            return default
+        return self._convert(key, self.values[self.require(key)])
+
+    def positive(self, key: str, default: float | None = None) -> float:
+        number = self.number(key, default)
+        if number <= 0:
+            raise self.refuse(key, "must be above zero.")
+        return number
+
+    def non_negative(self, key: str, default: float | None = None) -> float:
+        number = self.number(key, default)
+        if number < 0:
+            raise self.refuse(key, "is negative. Give zero or more.")
+        return number
+
+    def complex_number(self, key: str) -> complex:
+        """A number or [re, im]; zero where left out."""
+        value = self.values.get(key, 0)
+        if not isinstance(value, list):
+            return complex(self._convert(key, value))
+        if len(value) != 2:
+            raise self.refuse(key, "must be one number, or two as [re, im].")
+        return complex(self._convert(key, value[0]), self._convert(key, value[1]))
+
+    def items(self, key: str) -> list[Any]:
+        """A list, or one value that stands for a list of one."""
+        value = self.values.get(key, [])
+        return value if isinstance(value, list) else [value]
+
+    def numbers(self, key: str) -> tuple[float, ...]:
+        return tuple(self._convert(key, item) for item in self.items(key))
+
+    def count(self, key: str, least: int, most: int) -> int:
+        value = self.values[self.require(key)]
+        if isinstance(value, str) and re.fullmatch(r"\s*[0-9]{1,30}\s*", value):
+            value = int(value.strip())
+        if type(value) is not int:
+            number = quantity(f"{self.name}.{key}", value, COUNT).value
+            if not number.is_integer():
+                raise self.refuse(key, "must be a whole number.")
+            value = int(number)
+        if not least <= value <= most:
+            raise self.refuse(key, f"is out of range. Give a whole number from {least} to {most:,}.")
+        return value
+
+    def flag(self, key: str) -> bool:
+        value = self.values.get(key, False)
+        word = fold(value) if isinstance(value, str) else None
+        if not isinstance(value, bool) and word not in ("true", "false"):
+            raise self.refuse(key, "must be true or false.")
+        return value is True or word == "true"
+
+    def choice(self, key: str, choices: Collection[str]) -> str:
+        """The first choice is the default."""
+        if key not in self.values:
+            return next(iter(choices))
+        return choose(f"{self.name}.{key}", self.values[key], choices)
+
+    def shape(self) -> str:
+        """The shape, once no key of another shape is found here."""
+        shapes = SHAPES[self.kind]
+        shape = self.choice("shape", shapes)
+        if "shape" not in self and "function" in self:
+            shape = "function"
+        elif "shape" not in self and ("file" in self or "times" in self):
+            shape = "table"
+        for other, keys in shapes.items():
+            for key in keys:
+                if key in self.values and key not in shapes[shape]:
+                    raise self.refuse(
+                        key, f'does not apply to shape "{shape}". Remove it, or set shape = "{other}".'
+                    )
+        return shape
+
+    def window(self, start: float, stop: float) -> None:
+        if stop <= start:
+            begin = self.quote("start") if "start" in self else f"the start, {start:g}"
+            end = self.quote("stop") if "stop" in self else f"{self.name}.stop, {stop:g},"
+            raise InputError(f"{end} must be later than {begin}.")
+
+
+def choose(key: str, value: object, choices: Collection[str]) -> str:
+    word = fold(value) if isinstance(value, str) else ""
+    for choice in choices:
+        if word == choice.lower().replace("-", "_"):
+            return choice
+    raise refusal(key, value, f"is not known. {suggest(word, choices)}")

@@ -1,0 +1,141 @@
+"""Where the waveforms and functions of drives and modes come from."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hoomsde.drives.function import Function
+from hoomsde.errors import InputError
+from hoomsde.runfile.schema import SOURCE_KEYS, STRENGTHS, Tables
+from hoomsde.runfile.section import Section
+from hoomsde.runfile.units import RATE, TIME, quantity
+from hoomsde.runfile.waveform import Scale, Waveform, as_array, checked_table
+from hoomsde.runfile.waveform_csv import read_csv
+
+
+class Sources:
+    """The waveforms and functions of one setup, by slot ("drive_0", "mode_1").
+
+    A waveform is taken from the `earlier` setup where its keys are unchanged, so that no file is read twice;
+    else from those `stored` in a result; else from its arrays, or its file in `folder`.
+    """
+
+    def __init__(
+        self, folder: Path, stored: Mapping[str, Any] | None = None, earlier: "Sources | None" = None
+    ):
+        self.folder = folder
+        self.waveforms: dict[str, Waveform] = {}
+        self.functions: dict[str, Function] = {}
+        self._origins: dict[str, list[Any]] = {}
+        self._stored = stored or {}
+        self._earlier = earlier
+
+    def close(self) -> None:
+        """Let go of what was only needed while reading."""
+        self._stored, self._earlier = {}, None
+
+    def function(
+        self, table: Section, slot: str, start: float, stop: float, resolution: float = math.inf
+    ) -> Function:
+        if not callable(table.values["function"]):
+            raise table.refuse("function", 'is not a Python function. In a run file, use shape = "table".')
+        function = Function(table.values["function"], f"{table.name}.function", resolution, start, stop)
+        self.functions[stored_name(slot, Scale.FUNCTION)] = function
+        return function
+
+    def waveform(self, table: Section, slot: str, shape: str) -> Waveform:
+        origin = [shape, table.units.si, *(table.values.get(key) for key in SOURCE_KEYS)]
+        earlier = self._earlier
+        if earlier and slot in earlier._origins and all(map(_same, origin, earlier._origins[slot])):
+            waveform = earlier.waveforms[slot]
+        else:
+            waveform = self._find_stored(slot, shape) or self._read(table, shape)
+        self._origins[slot], self.waveforms[slot] = origin, waveform
+        return waveform
+
+    def _find_stored(self, slot: str, shape: str) -> Waveform | None:
+        for scale in Scale:
+            name = stored_name(slot, scale)
+            if name in self._stored and (scale is Scale.FUNCTION) == (shape == "function"):
+                times, values = self._stored[name]
+                return _from_arrays(f"The stored waveform {name}", times, values, scale)
+        return None
+
+    def _read(self, table: Section, shape: str) -> Waveform:
+        if shape == "function":
+            raise InputError(f'{table.name}.function is missing. Give it in Python, or use shape = "table".')
+        table.one_of("file", "values")
+        if table.require("file", "times") == "times":
+            table.require("values")
+            if "columns" in table:
+                raise table.refuse("columns", "applies only to a file. Remove it.")
+            return _from_arrays(table.name, _times(table), _values(table), Scale.ALPHA)
+        if not isinstance(table.values["file"], str):
+            raise table.refuse("file", "must be the name of a CSV file, in quotes.")
+        columns = table.values.get("columns")
+        if columns is not None and not (
+            isinstance(columns, list) and all(isinstance(c, str) for c in columns)
+        ):
+            raise table.refuse("columns", 'must name the columns, as in ["time (us)", "power (mW)"].')
+        rescaled = table.kind != "drive" or any(key in table for key in STRENGTHS)
+        return read_csv(self._locate(table.values["file"]), table.units.si, columns, rescaled)
+
+    def _locate(self, name: str) -> Path:
+        # A run file written on Windows should work elsewhere.
+        name = name.replace("\\", "/")
+        return self.folder / (Path.home() / name[2:] if name.startswith("~/") else name)
+
+
+def stored_name(slot: str, scale: Scale) -> str:
+    return f"{slot}_{scale}"
+
+
+def without_python_objects(table: Tables) -> Tables:
+    """A drive or mode as TOML can hold it. Its function or arrays are stored beside the text."""
+    if "function" in table:
+        return {key: value for key, value in table.items() if key != "function"} | {"shape": "function"}
+    if "times" in table and not all(_is_short_list(table[key]) for key in ("times", "values")):
+        return {key: value for key, value in table.items() if key not in SOURCE_KEYS} | {"shape": "table"}
+    return table
+
+
+def _is_short_list(value: object) -> bool:
+    return isinstance(value, list) and len(value) <= 200
+
+
+def _same(one: Any, other: Any) -> bool:
+    arrays = isinstance(one, np.ndarray) or isinstance(other, np.ndarray)
+    return one is other or (not arrays and one == other)
+
+
+def _from_arrays(name: str, times: Any, values: Any, scale: Scale) -> Waveform:
+    times, values = as_array(f"{name}.times", times, "iuf"), as_array(f"{name}.values", values, "biufc")
+    return Waveform(checked_table(name, times, values, lambda row: f"index {row}"), scale)
+
+
+def _times(table: Section) -> Any:
+    """NumPy arrays are in seconds; lists follow the run file's rule for units."""
+    times = table.values["times"]
+    if not isinstance(times, list):
+        return times
+    return [table.units.convert(f"{table.name}.times", time, TIME) for time in times]
+
+
+def _values(table: Section) -> Any:
+    values, key = table.values["values"], f"{table.name}.values"
+    if not isinstance(values, list):
+        return values
+
+    def real(value: object) -> float:
+        if isinstance(value, float):
+            return value
+        return (
+            table.units.convert(key, value, RATE)
+            if isinstance(value, str)
+            else quantity(key, value, RATE).value
+        )
+
+    return [complex(*map(real, v)) if isinstance(v, list) and len(v) == 2 else real(v) for v in values]
