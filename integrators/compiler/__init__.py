@@ -1,0 +1,1 @@
+"""From SymPy to machine code: terms -> graph -> programs -> Numba -> the cache."""

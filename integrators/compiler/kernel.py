@@ -1,0 +1,47 @@
+"""A kernel: the straight-line programs that the compiled loop calls. It holds no SymPy, and pickles."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from integrators.compiler.graph import Program
+from integrators.compiler.native import Native
+from integrators.layout import Layout
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """Rows of the "state" buffer: the variables, each integral's sum over the sample, alive, age."""
+
+    layout: Layout
+    state_rows: int
+    """How many of the layout's rows are states; the rest are integrals."""
+    signals: Layout
+    noise_rows: tuple[int, ...]
+    readout_count: int
+    area_pairs: tuple[tuple[int, int], ...]
+    flow_entries: tuple[tuple[int, int], ...]
+    """Where the affine map [E | c] of the "flow" buffer is not zero; empty if the scheme has none."""
+    constants: Program
+    kick: Program
+    flow: Program
+    end_tick: Program
+    end_sample: Program
+
+    @property
+    def integral_rows(self) -> int:
+        return self.layout.size - self.state_rows
+
+    @cached_property
+    def advance(self) -> Native:
+        return Native(self._build_loop, identity=repr(self))
+
+    def _build_loop(self) -> Any:
+        from integrators.compiler.loop import (
+            build_loop,
+        )  # imports Numba, which a cached kernel can do without
+
+        return build_loop(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "advance"}

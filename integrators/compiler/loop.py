@@ -1,0 +1,77 @@
+"""The Numba loops: one steps blocks of trajectories with any kernel, one fills arrays with normals."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from integrators.compiler.gaussian import draw
+from integrators.compiler.graph import Program
+from integrators.compiler.kernel import Kernel
+from integrators.compiler.vectors import as_intrinsic
+from integrators.lanes import DRAW, LANES, draws_for
+
+Array = np.ndarray
+
+
+def _copy_rows(count: int) -> Program:
+    return Program(tuple(("load", "in", k) for k in range(count)), tuple(("out", k, k) for k in range(count)))
+
+
+def build_loop(kernel: Kernel) -> Callable[..., None]:
+    kick = as_intrinsic(kernel.kick, "state", "constants", "noise", "signals")
+    flow = as_intrinsic(kernel.flow, "state", "flow")
+    end_tick = as_intrinsic(kernel.end_tick, "state", "constants", "noise", "out")
+    end_sample = as_intrinsic(kernel.end_sample, "state", "constants", "out")
+    copy_noise = as_intrinsic(_copy_rows(len(kernel.noise_rows) + len(kernel.area_pairs)), "in", "out")
+    step_draws, tick_draws = draws_for(len(kernel.noise_rows)), draws_for(kernel.readout_count)
+
+    def advance(
+        states: Array,  # (blocks, rows, LANES)
+        streams: Array,  # (blocks, 2, 4, LANES): for the steps, and for the read-out
+        constants: Array,  # (blocks or 1, rows, LANES)
+        flows: Array,  # (blocks or 1, 2, rows, LANES): a half step and a whole one
+        signals: Array,  # (blocks or 1, steps or 1, rows, LANES)
+        supplied: Array,  # (steps or 0, rows, lanes): noise in place of the generator's
+        noise: Array,  # (draws, DRAW, LANES): scratch
+        ticks: Array,  # (ticks, rows, lanes)
+        samples: Array,  # (samples, rows, lanes)
+        steps: int,
+        steps_done: int,  # within the current tick
+        steps_per_tick: int,
+        ticks_done: int,  # within the current sample
+        ticks_per_sample: int,
+    ) -> None:
+        for block in range(len(states)):
+            state, stream, lanes = states[block], streams[block], slice(block * LANES, (block + 1) * LANES)
+            constant, maps = constants[block % len(constants)], flows[block % len(flows)]
+            table, stride = signals[block % len(signals)], int(signals.shape[1] > 1)
+            in_tick, in_sample, tick, sample = steps_done, ticks_done, 0, 0
+            for step in range(steps):
+                if len(supplied):
+                    copy_noise((supplied[step, :, lanes], noise[0]))
+                else:
+                    for k in range(step_draws):
+                        draw((stream[0], noise[k]))
+                # Within a tick, the half step that ends one step joins the half that begins the next.
+                flow((state, maps[int(in_tick > 0)]))
+                kick((state, constant, noise[0], table[step * stride]))
+                in_tick += 1
+                if in_tick < steps_per_tick:
+                    continue
+                flow((state, maps[0]))
+                for k in range(tick_draws):
+                    draw((stream[1], noise[k]))
+                end_tick((state, constant, noise[0], ticks[tick, :, lanes]))
+                in_tick, in_sample, tick = 0, in_sample + 1, tick + 1
+                if in_sample == ticks_per_sample:
+                    end_sample((state, constant, samples[sample, :, lanes]))
+                    in_sample, sample = 0, sample + 1
+
+    return advance
+
+
+def fill_normals(streams: Array, out: Array) -> None:
+    """Fills `out` (a multiple of DRAW, lanes) from `streams` (blocks, streams, 4, LANES), the first of each."""
+    for block in range(len(streams)):
+        for row in range(0, len(out), DRAW):
+            draw((streams[block, 0], out[row : row + DRAW, block * LANES : (block + 1) * LANES]))

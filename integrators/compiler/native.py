@@ -1,0 +1,138 @@
+"""Functions compiled by Numba into free-standing machine code, cached on disk and run without the GIL.
+
+Numba's own cache cannot hold generated functions, trusts its files, and needs Numba imported to read
+them. So the object code is kept by `cache`, and linked again by llvmlite alone.
+"""
+
+import ctypes
+import hashlib
+import inspect
+import threading
+from collections.abc import Callable
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding as llvm
+import numpy as np
+
+from integrators.compiler import cache as disk
+
+_LOCK = threading.Lock()
+_ENTRY = "entry_point"
+_linked: dict[str, tuple[Any, int]] = {}  # an engine owns its code, so it must outlive every caller
+
+Kinds = tuple[tuple[str, int], ...]
+"""The dtype and the number of axes of each argument; a number has none."""
+
+
+class Native:
+    """Calls what `build` returns, compiled. It takes C-contiguous arrays and numbers, and returns nothing.
+
+    `identity` must change whenever that function does. The kinds of the first call's arguments hold for good.
+    """
+
+    def __init__(
+        self, build: Callable[[], Callable[..., None]], identity: str, reorder: bool = False
+    ) -> None:
+        self._build, self._identity, self._reorder = build, identity, reorder
+        self._function: Any = None
+
+    def __call__(self, *arguments: Any) -> None:
+        flat: list[Any] = []
+        for argument in arguments:
+            if isinstance(argument, np.ndarray):
+                assert argument.flags.c_contiguous
+                flat += [argument.ctypes.data, *argument.shape]
+            else:
+                flat.append(argument)
+        if self._function is None:
+            self._function = self._link(tuple((np.asarray(a).dtype.name, np.ndim(a)) for a in arguments))
+        self._function(*flat)
+
+    def _link(self, kinds: Kinds) -> Any:
+        with _LOCK:
+            description = repr((self._identity, self._reorder, kinds, _toolchain()))
+            key = hashlib.sha256(description.encode()).hexdigest()
+            if key not in _linked:
+                code = disk.load(key)
+                if code is None:
+                    code = _compile(self._build(), kinds, self._reorder)
+                    disk.store(key, code)
+                engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+                engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+                engine.finalize_object()
+                _linked[key] = engine, engine.get_function_address(_ENTRY)
+        types: list[Any] = []
+        for dtype, axes in kinds:
+            number = ctypes.c_double if dtype == "float64" else ctypes.c_int64
+            types += [ctypes.c_void_p, *[ctypes.c_int64] * axes] if axes else [number]
+        return ctypes.CFUNCTYPE(None, *types)(_linked[key][1])
+
+
+def native(function: Callable[..., None], reorder: bool) -> Native:
+    """Compiles a loop over arrays. With `reorder`, its sums vectorise, and round as the lanes fall."""
+    source = Path(inspect.getfile(function)).read_text(encoding="utf-8")
+    return Native(lambda: function, function.__name__ + source, reorder)
+
+
+@cache
+def _host() -> tuple[str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+
+
+def _machine() -> Any:
+    cpu, features = _host()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(cpu, features, opt=3, codemodel="jitdefault", jit=True)
+
+
+@cache
+def _toolchain() -> tuple[str, ...]:
+    folder = Path(__file__).parent
+    sources = b"".join(
+        path.read_bytes() for path in [*sorted(folder.glob("*.py")), folder.parent / "lanes.py"]
+    )
+    tools = version("numba"), version("llvmlite"), llvm.get_process_triple()
+    return (*tools, *_host(), hashlib.sha256(sources).hexdigest())
+
+
+def _compile(function: Callable[..., None], kinds: Kinds, reorder: bool) -> bytes:
+    import numba
+
+    # Inlined, on borrowed arrays and without division checks, the code needs nothing of Numba's runtime.
+    options = {"error_model": "numpy", "fastmath": {"reassoc", "contract"} if reorder else False}
+    names, arguments, types = [], [], []
+    for k, (dtype, axes) in enumerate(kinds):
+        shape = [f"n{k}_{axis}" for axis in range(axes)]
+        element = numba.from_dtype(np.dtype(dtype))
+        names += [f"x{k}", *shape]
+        arguments.append(f"carray(x{k}, ({', '.join(shape)},))" if axes else f"x{k}")
+        types += [numba.types.CPointer(element), *[numba.int64] * axes] if axes else [element]
+    scope = {"carray": numba.carray, "function": numba.njit(forceinline=True, **options)(function)}
+    exec(f"def entry({', '.join(names)}): function({', '.join(arguments)})", scope)
+    compiled = numba.cfunc(numba.void(*types), **options)(scope["entry"])
+    return _machine().emit_object(_free_standing(compiled.inspect_llvm(), compiled.native_name))
+
+
+def _free_standing(assembly: str, entry: str) -> Any:
+    module = llvm.parse_assembly(assembly)
+    for function in module.functions:
+        if function.name == entry:
+            function.name = _ENTRY
+        elif not function.is_declaration:
+            function.linkage = "internal"
+    builder = llvm.create_pass_builder(_machine(), llvm.create_pipeline_tuning_options())
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_ipsccp_pass()  # finds that the body cannot fail, which leaves the error reporting dead
+    passes.add_simplify_cfg_pass()
+    passes.add_global_dead_code_eliminate_pass()
+    passes.run(module, builder)
+    # LLVM would abort the process on a symbol that only Numba's runtime defines.
+    runtime = [f.name for f in module.functions if f.name.startswith(("numba", "NRT", "Py"))]
+    if runtime:
+        raise RuntimeError(f"compiled code calls {runtime[0]}: unset NUMBA_BOUNDSCHECK and NUMBA_DEBUGINFO")
+    return module

@@ -1,0 +1,115 @@
+"""The terms of an SDE as functions of traced state vectors: what a scheme is written in."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from integrators.calculus import derivative, nonlinear_part
+from integrators.compiler.graph import Graph
+from integrators.compiler.tracing import Pair, Tracer
+from integrators.sde import SDE
+
+
+class Terms:
+    """For an exponential scheme the drift is what remains of it beside its linearisation.
+
+    The "noise" buffer holds a standard normal for each row in `noise_rows`, then the Lévy areas of
+    `pairs` in units of the step.
+    """
+
+    def __init__(
+        self, graph: Graph, sde: SDE, signals: Sequence[sp.Symbol], exponential: bool, uses_areas: bool
+    ) -> None:
+        self._graph, self._sde, self._signals, self._exponential = graph, sde, signals, exponential
+        self.pairs = sde.noncommuting if uses_areas else ()
+        # A coefficient that changes within an interval rules out one draw for the whole of it.
+        steady = all(row.free_symbols.isdisjoint(signals) for row in sde.diffusion[len(sde.states) :])
+        late = sde.readout_noises if steady else ()
+        self.readout_rows = self._rows(late)
+        self.noise_rows = self._rows([noise for noise in sde.noises if noise not in late])
+        self._coefficients = {c: self._fixed(c) for c in sde.coefficients}
+        self._coefficients |= _bind(signals, graph.load("signals", range(2 * len(signals))))
+        self._increments = self._scaled_normals(self.noise_rows, "step")
+
+    def drift(self, x: np.ndarray) -> np.ndarray:
+        sde = self._sde
+        if not self._exponential:
+            return self._evaluate(sde.drift, x)
+        rest = [nonlinear_part(row, sde.states, self._signals) for row in sde.drift]
+        origin = np.array([self._graph.parameter(f"origin {row}") for row in range(len(x))], object)
+        frozen = {signal: self._fixed(signal) for signal in self._signals}
+        linearised = [row + derivative(row, sde.directions) for row in rest]
+        return self._evaluate(rest, x) - self._evaluate(linearised, origin, along=x - origin, others=frozen)
+
+    def stratonovich_drift(self, x: np.ndarray) -> np.ndarray:
+        return self.drift(x) - self._evaluate(self._sde.ito_correction, x)
+
+    def noise(self, x: np.ndarray) -> np.ndarray:
+        """G(x) ΔW."""
+        return self._evaluate(self._sde.diffusion, x, self._increments)
+
+    def noise_derivative(self, x: np.ndarray, along: np.ndarray) -> np.ndarray:
+        """(along·∇) G(x) ΔW."""
+        return self._evaluate(self._sde.diffusion_derivative, x, self._increments, along)
+
+    def areas(self, x: np.ndarray) -> np.ndarray | float:
+        """Σ [(Gⱼ·∇) Gₖ − (Gₖ·∇) Gⱼ] Aⱼₖ over the pairs that do not commute."""
+        sde, first = self._sde, len(self.noise_rows)
+        units = np.eye(sde.noise_layout.size).astype(object)
+
+        def product(j: int, k: int) -> np.ndarray:
+            column = self._evaluate(sde.diffusion, x, units[j])
+            return self._evaluate(sde.diffusion_derivative, x, units[k], column)
+
+        areas = self._graph.load("noise", range(first, first + len(self.pairs))) * self._graph.parameter(
+            "step"
+        )
+        return sum(
+            ((product(j, k) - product(k, j)) * a for (j, k), a in zip(self.pairs, areas, strict=True)), 0.0
+        )
+
+    def readout_noise(self, x: np.ndarray) -> np.ndarray:
+        """What the read-out noises add over one tick."""
+        return self._evaluate(self._sde.diffusion, x, self._scaled_normals(self.readout_rows, "tick"))
+
+    def _rows(self, noises: Sequence[sp.Symbol]) -> tuple[int, ...]:
+        layout = self._sde.noise_layout
+        return tuple(row for noise in noises for row in range(layout.size)[layout.rows(noise.name)])
+
+    def _scaled_normals(self, rows: tuple[int, ...], interval: str) -> np.ndarray:
+        increments = np.full(self._sde.noise_layout.size, 0.0, object)
+        root = self._graph.apply("sqrt", self._graph.parameter(interval))
+        increments[list(rows)] = self._graph.load("noise", range(len(rows))) * root
+        return increments
+
+    def _fixed(self, symbol: sp.Symbol) -> Pair:
+        real, imaginary = (self._graph.parameter(f"{part} of {symbol.name}") for part in ("re", "im"))
+        return real, 0.0 if symbol.is_real else imaginary
+
+    def _evaluate(
+        self,
+        rows: Sequence[sp.Expr],
+        x: np.ndarray,
+        increments: np.ndarray | None = None,
+        along: np.ndarray | None = None,
+        others: dict[sp.Symbol, Pair] | None = None,
+    ) -> np.ndarray:
+        sde = self._sde
+        bindings = self._coefficients | _bind(sde.states, x) | (others or {})
+        if along is not None:
+            bindings |= _bind(list(sde.directions.values()), along)
+        if increments is not None:
+            bindings |= _bind(sde.noises, increments, complex_scale=0.5**0.5)
+        trace = Tracer(self._graph, bindings, sde.noises)
+        parts = [trace(row)[: 1 if v.is_real else 2] for v, row in zip(sde.variables, rows, strict=True)]
+        return np.array([part for pair in parts for part in pair], object)
+
+
+def _bind(symbols: Sequence[sp.Symbol], vector: Any, complex_scale: float = 1.0) -> dict[sp.Symbol, Pair]:
+    rows = iter(vector)
+    return {
+        s: (next(rows), 0.0) if s.is_real else (next(rows) * complex_scale, next(rows) * complex_scale)
+        for s in symbols
+    }

@@ -1,0 +1,89 @@
+"""SymPy expressions, evaluated on traced numbers with real and imaginary parts apart."""
+
+from collections.abc import Collection, Mapping
+from functools import reduce
+from typing import Any
+
+import sympy as sp
+
+from integrators.compiler.graph import Graph, Varying
+
+Pair = tuple[Any, Any]
+
+
+def _times(x: Pair, y: Pair) -> Pair:
+    return x[0] * y[0] - x[1] * y[1], x[0] * y[1] + x[1] * y[0]
+
+
+def _norm(x: Pair) -> Any:
+    return x[0] * x[0] + x[1] * x[1]
+
+
+class Tracer:
+    """Evaluates expressions with each symbol bound to its (real, imaginary) pair."""
+
+    def __init__(self, graph: Graph, bindings: Mapping[sp.Symbol, Pair], noises: Collection[sp.Symbol] = ()):
+        self._graph, self._noises = graph, noises
+        self._known: dict[sp.Expr, Pair] = dict(bindings)
+
+    def __call__(self, expr: sp.Expr) -> Pair:
+        if expr not in self._known:
+            self._known[expr] = self._evaluate(expr)
+        return self._known[expr]
+
+    def _evaluate(self, expr: sp.Expr) -> Pair:
+        if expr.is_number:
+            return complex(expr).real, complex(expr).imag
+        if expr.is_Add:
+            return reduce(lambda x, y: (x[0] + y[0], x[1] + y[1]), map(self, expr.args))
+        if expr.is_Mul:
+            return reduce(_times, map(self, sorted(expr.args, key=self._turn)))
+        if expr.is_Pow:
+            return self._power(*expr.args)
+        return self._function(expr.func, self(expr.args[0]))
+
+    def _turn(self, factor: sp.Expr) -> int:
+        """Constants scale the noise first, since that product is shared between equations."""
+        if not any(isinstance(part, Varying) for part in self(factor)):
+            return 0
+        return 2 if factor.free_symbols.isdisjoint(self._noises) else 1
+
+    def _power(self, base: sp.Expr, exponent: sp.Expr) -> Pair:
+        apply = self._graph.apply
+        if isinstance(base, sp.Abs) and exponent == 2:
+            return _norm(self(base.args[0])), 0.0
+        if exponent.is_Integer and exponent > 0:
+            half = self(base ** (exponent // 2))
+            square = _times(half, half)
+            return _times(square, self(base)) if exponent % 2 else square
+        if exponent.is_Integer:
+            real, imaginary = value = self(base**-exponent)
+            if imaginary == 0:
+                return apply("divide", 1.0, real), 0.0
+            scale = apply("divide", 1.0, _norm(value))
+            return real * scale, -imaginary * scale
+        value, power = self(base), self(exponent)
+        if value[1] == 0 and power[1] == 0:
+            return apply("sqrt", value[0]) if power[0] == 0.5 else apply("power", value[0], power[0]), 0.0
+        modulus, angle = apply("sqrt", _norm(value)), apply("arctan2", value[1], value[0])
+        if power[1] == 0:  # in polar form a zero base stays finite
+            size = apply("power", modulus, power[0])
+            return size * apply("cos", angle * power[0]), size * apply("sin", angle * power[0])
+        return self._function(sp.exp, _times(power, (apply("log", modulus), angle)))
+
+    def _function(self, function: Any, value: Pair) -> Pair:
+        real, imaginary = value
+        apply = self._graph.apply
+        if function in (sp.conjugate, sp.re, sp.im):
+            return {sp.conjugate: (real, -imaginary), sp.re: (real, 0.0), sp.im: (imaginary, 0.0)}[function]
+        if function is sp.Abs:
+            return apply("sqrt", _norm(value)), 0.0
+        if imaginary == 0:
+            return apply("arctan" if function is sp.atan else function.__name__, real), 0.0
+        if function is sp.log:
+            return apply("log", _norm(value)) / 2, apply("arctan2", imaginary, real)
+        if function is sp.exp:
+            size = apply("exp", real)
+            return size * apply("cos", imaginary), size * apply("sin", imaginary)
+        z = sp.Dummy()
+        return Tracer(self._graph, {z: value})(function(z).rewrite(sp.log if function is sp.atan else sp.exp))

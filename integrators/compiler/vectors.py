@@ -1,0 +1,107 @@
+"""Programs as Numba intrinsics on explicit SIMD vectors, one trajectory to a lane.
+
+Explicit vectors get the processor's full width with no process-wide setting, and no fast-math flag
+is set: every lane does the same operations in the same order, and NaN stays detectable.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from integrators.compiler.graph import Program
+from integrators.lanes import LANES
+
+DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+_INSTRUCTIONS = {"add": "fadd", "multiply": "fmul", "divide": "fdiv", "negative": "fneg"}
+_INTRINSICS = {"fma": "fmuladd", "sqrt": "sqrt"}
+_C_NAMES = {"power": "pow", "arctan": "atan", "arctan2": "atan2"}
+
+
+class Rows:
+    """An array of shape (rows, LANES), read and written a row at a time."""
+
+    def __init__(self, context: Any, builder: ir.IRBuilder, array_type: Any, array: Any) -> None:
+        fields = context.make_array(array_type)(context, builder, array)
+        self._builder, self._data = builder, fields.data
+        contiguous = array_type.layout == "C"
+        self._stride = cgutils.intp_t(8 * LANES) if contiguous else builder.extract_value(fields.strides, 0)
+
+    def _pointer(self, row: int, vector_type: ir.VectorType) -> Any:
+        offset = self._builder.mul(self._stride, cgutils.intp_t(row))
+        return cgutils.pointer_add(self._builder, self._data, offset, vector_type.as_pointer())
+
+    def load(self, row: int, vector_type: ir.VectorType = DOUBLES) -> Any:
+        return self._builder.load(self._pointer(row, vector_type), align=8)
+
+    def store(self, row: int, value: Any) -> None:
+        self._builder.store(value, self._pointer(row, value.type), align=8)
+
+
+def vector_intrinsic(emit: Callable[..., None]) -> Any:
+    """A function for Numba code, of a tuple of arrays, whose body is `emit(builder, *rows)`."""
+
+    def typing(_context: Any, arrays: Any) -> Any:
+        def generate(context: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> Any:
+            values = cgutils.unpack_tuple(builder, arguments[0])
+            emit(builder, *(Rows(context, builder, *pair) for pair in zip(arrays, values, strict=True)))
+            return context.get_dummy_value()
+
+        return types.void(arrays), generate
+
+    return intrinsic(typing)
+
+
+def llvm_call(builder: ir.IRBuilder, name: str, *operands: Any) -> Any:
+    kind = operands[0].type
+    suffix = f"v{kind.count}{kind.element.intrinsic_name}"
+    signature = ir.FunctionType(kind, [kind] * len(operands))
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}"), operands
+    )
+
+
+def _lane_by_lane(builder: ir.IRBuilder, name: str, operands: Sequence[Any]) -> Any:
+    signature = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * len(operands))
+    function = cgutils.get_or_insert_function(builder.module, signature, _C_NAMES.get(name, name))
+    result = DOUBLES(ir.Undefined)
+    for lane in map(cgutils.int32_t, range(LANES)):
+        value = builder.call(function, [builder.extract_element(operand, lane) for operand in operands])
+        result = builder.insert_element(result, value, lane)
+    return result
+
+
+def _operate(builder: ir.IRBuilder, operation: str, operands: Sequence[Any]) -> Any:
+    if operation in _INSTRUCTIONS:
+        return getattr(builder, _INSTRUCTIONS[operation])(*operands)
+    if operation in _INTRINSICS:
+        return llvm_call(builder, _INTRINSICS[operation], *operands)
+    if operation == "if_below":
+        return builder.select(builder.fcmp_ordered("<", *operands[:2]), operands[2], DOUBLES([0.0] * LANES))
+    return _lane_by_lane(builder, operation, operands)
+
+
+def as_intrinsic(program: Program, *buffers: str) -> Any:
+    """`program` as a function of a tuple of arrays, named in order by `buffers`."""
+
+    def emit(builder: ir.IRBuilder, *arrays: Rows) -> None:
+        named = dict(zip(buffers, arrays, strict=True))
+        values: dict[int, Any] = {}
+
+        def value(index: int) -> Any:
+            # Leaves are emitted at their first use, which keeps few registers live.
+            if index not in values:
+                kind, *where = program.nodes[index]
+                values[index] = named[where[0]].load(where[1]) if kind == "load" else DOUBLES(where * LANES)
+            return values[index]
+
+        for index, (operation, *operands) in enumerate(program.nodes):
+            if operation not in ("load", "literal"):
+                values[index] = _operate(builder, operation, [value(operand) for operand in operands])
+        for buffer, row, result in [(buffer, row, value(node)) for buffer, row, node in program.stores]:
+            named[buffer].store(row, result)
+
+    return vector_intrinsic(emit)

@@ -1,0 +1,66 @@
+"""An SDE with numbers for its coefficients."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from integrators.errors import SDEError
+from integrators.sde import SDE, t
+from integrators.signals import is_signal
+
+
+def by_name(values: Mapping[Any, Any] | None) -> dict[str, Any]:
+    return {str(symbol): value for symbol, value in (values or {}).items()}
+
+
+def _time(times: np.ndarray) -> np.ndarray:
+    return times
+
+
+class Problem:
+    """A coefficient is a number, a function of time, or an array or list of them over parameter points.
+
+    Exponential schemes linearise about `about`, which gives states and time-dependent coefficients.
+    A state left out is zero there, and a coefficient has its value at t = 0.
+    """
+
+    def __init__(self, sde: SDE, values: Mapping[Any, Any], about: Mapping[Any, Any] | None = None) -> None:
+        values, about = by_name(values), by_name(about)
+        if any(c.name == t.name for c in sde.coefficients):
+            values.setdefault(t.name, _time)
+        missing = [c.name for c in sde.coefficients if c.name not in values]
+        if missing:
+            raise SDEError(f"no value is given for {', '.join(missing)}")
+        self.sde = sde
+        self.signals = {c.name: values[c.name] for c in sde.coefficients if is_signal(values[c.name])}
+        for name, source in self.signals.items():
+            sources = source if isinstance(source, list) else [source]
+            values[name] = about[name] if name in about else [np.ravel(f(np.zeros(1)))[0] for f in sources]
+        self.values = {c.name: _checked(c, values[c.name]) for c in sde.coefficients}
+        origin = sde.layout.pack(about)
+        self.points = max([1, origin.size // sde.layout.size, *(v.size for v in self.values.values())])
+        self.origin = np.broadcast_to(origin, (self.points, sde.layout.size))
+
+    def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
+        """The Jacobian (points, n, n) and the drift (points, n) at the origin."""
+        with np.errstate(all="ignore"):
+            jacobian = self.sde.numeric.jacobian(self.origin, self.values)
+            drift = self.sde.numeric.drift(self.origin, self.values)
+        if not (np.isfinite(jacobian).all() and np.isfinite(drift).all()):
+            raise SDEError(
+                "the drift has no finite derivative at the state about which it is linearised: "
+                'start elsewhere, or use the scheme "euler" or "milstein"'
+            )
+        return jacobian, drift
+
+
+def _checked(symbol: Any, value: Any) -> np.ndarray:
+    array = np.atleast_1d(value)
+    if array.dtype.kind not in "biufc" or array.ndim > 1 or not np.isfinite(array).all():
+        raise SDEError(f"{symbol} must be a finite number or a function of time, not {value!r}")
+    if symbol.is_real and np.any(array.imag):
+        raise SDEError(f"{symbol} is declared real, but its value is {value}")
+    if symbol.is_nonnegative and np.any(array.real < 0):
+        raise SDEError(f"{symbol} is declared not negative, but its value is {value}")
+    return array.real.astype(float) if symbol.is_real else array.astype(complex)

@@ -1,0 +1,66 @@
+"""Coefficients that depend on time, tabulated outside the kernel."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from integrators.errors import SDEError
+from integrators.lanes import LANES, aligned, aligned_copy, to_blocks
+from integrators.layout import Layout
+
+_REMEMBERED_BYTES = 8 * 2**20
+
+
+def is_signal(value: Any) -> bool:
+    return callable(value) or (isinstance(value, list) and bool(value) and callable(value[0]))
+
+
+class Signals:
+    """Each source is a function of an array of times, or a list of such functions, one for each point.
+
+    A source with a method `average(edges)` gives its mean over each step, so that it delivers its area
+    however short it is. Any other is read at the fraction `offset` of the step.
+    """
+
+    def __init__(self, layout: Layout, sources: Mapping[str, Any], step: float, offset: float) -> None:
+        self._layout, self._sources, self._step, self._offset = layout, dict(sources), step, offset
+        self.shared = not any(isinstance(source, list) for source in sources.values())
+        self._remembered: dict[tuple[int, int], np.ndarray] = {}
+        self._room = _REMEMBERED_BYTES
+
+    def for_kernel(self, first: int, steps: int, points: np.ndarray) -> np.ndarray:
+        """(blocks or 1, steps or 1, rows, LANES)."""
+        if not self._sources:
+            return aligned((1, 1, 0, LANES))
+        if points[0] == points[-1] or self.shared:
+            table = self.table(first, steps, int(points[0]))
+            return aligned_copy(np.broadcast_to(table[None, ..., None], (1, *table.shape, LANES)))
+        present, which = np.unique(points, return_inverse=True)
+        return to_blocks(np.stack([self.table(first, steps, int(p)) for p in present], axis=-1)[..., which])
+
+    def table(self, first: int, steps: int, point: int = 0) -> np.ndarray:
+        """(steps, rows). Every batch asks for the same tables, so the first few megabytes are kept."""
+        table = self._remembered.get((first, steps))
+        if table is None:
+            edges = np.arange(first, first + steps + 1) * self._step
+            table = self._layout.pack({name: self._tabulate(name, edges, point) for name in self._sources})
+            if self.shared and table.nbytes <= self._room:
+                self._remembered[first, steps], self._room = table, self._room - table.nbytes
+        return table
+
+    def _tabulate(self, name: str, edges: np.ndarray, point: int) -> np.ndarray:
+        source = self._sources[name]
+        source = source[point] if isinstance(source, list) else source
+        times = edges[:-1] + self._offset * self._step
+        values = np.broadcast_to(
+            source.average(edges) if hasattr(source, "average") else source(times), times.shape
+        )
+        if not np.isfinite(values).all():
+            raise SDEError(f"{name} is not finite at t = {times[~np.isfinite(values)][0]:g}")
+        if not self._layout.is_complex(name) and np.any(np.imag(values)):
+            raise SDEError(f"{name} is declared real, but its function gives complex values")
+        return values
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_remembered": {}, "_room": _REMEMBERED_BYTES}
