@@ -14,8 +14,10 @@ from hoomsde.runfile.messages import shorten, show
 
 _LONGEST_PREAMBLE = 1000
 _LONGEST_LINE = 2000
-_MOST_COLUMNS = 64
+_MOST_COLUMNS = 256
 _NUMBER = re.compile(r"[-+]?(\d++([.,]\d++|\.)?|[.,]\d++)([eE][-+]?\d++)?")
+_GAP = re.compile(r"\s*(nan\b|#(n/a|nv\b|value!|ref!|num!|div/0!)|$)", re.IGNORECASE)
+"""What programs and spreadsheets write for a missing number."""
 _COLUMNS_REMEDY = 'Name them in the run file, as in columns = ["time (us)", "power (mW)"].'
 
 
@@ -69,7 +71,7 @@ def _split(line: str) -> list[str]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%"))
+    return line.lstrip().startswith(("#", "%")) and not _GAP.match(line)
 
 
 def _find_header(name: str, lines: list[str], labels: list[str] | None) -> tuple[list[Column], int]:
@@ -85,7 +87,7 @@ def _find_header(name: str, lines: list[str], labels: list[str] | None) -> tuple
         numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
         if any(numeric):
             time = next((place for place, column in enumerate(columns) if column.role == "time"), len(cells))
-            if time < len(cells) and (numeric[time] or not cells[time]) and not _is_comment(line):
+            if time < len(cells) and (numeric[time] or _GAP.match(cells[time])) and not _is_comment(line):
                 return columns, index
         elif labels is None and any(cells):
             here = [read_label(cell) for cell in cells]
@@ -110,7 +112,7 @@ def _cells(lines: list[str], first: int) -> Iterator[tuple[int, list[str]]]:
                 next(csv.reader([line[:_LONGEST_LINE]], delimiter=delimiter or " ", skipinitialspace=True)),
             )
         else:
-            yield index, line.split(delimiter)
+            yield index, line.split(delimiter, _MOST_COLUMNS)
 
 
 def _read_numbers(
@@ -162,7 +164,7 @@ def _has_time(cells: list[str], place: int) -> bool:
 def _fault(cells: list[str], places: dict[str, int]) -> str:
     for role, place in places.items():
         cell = cells[place].strip() if place < len(cells) else ""
-        if not cell:
+        if _GAP.match(cell):
             return f"There is a gap: the {role} is missing. Fill it in, or remove the row."
         if not _NUMBER.fullmatch(cell):
             break

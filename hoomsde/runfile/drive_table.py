@@ -3,7 +3,7 @@
 import cmath
 import math
 
-from hoomsde.drives.envelopes import Constant, Envelope, Gaussian, Ramp, Square
+from hoomsde.drives.envelopes import Constant, Envelope, Gaussian, Ramp, Square, Table
 from hoomsde.drives.function import Function
 from hoomsde.drives.tone import Tone
 from hoomsde.errors import InputError
@@ -61,7 +61,10 @@ def _envelope(
         resolution = table.positive("resolution", math.inf)
         start, stop = (0.0, period) if period else (-math.inf, math.inf)
         return sources.function(table, slot, start, stop, resolution), Scale.FUNCTION
-    return sources.waveform(table, slot, shape)
+    waveform, scale = sources.waveform(table, slot, shape)
+    if "start" in table:
+        return Table(waveform.times - waveform.start + table.number("start"), waveform.values), scale
+    return waveform, scale
 
 
 def _gaussian(table: Section) -> Gaussian:

@@ -90,7 +90,7 @@ SHAPES = {
         "gaussian": ("center", "sigma", "fwhm"),
         "square": ("start", "stop", "rise"),
         "ramp": ("start", "stop", "start_level", "hold", "fall"),
-        "table": ("file", "columns", "times", "values"),
+        "table": ("file", "columns", "times", "values", "start"),
         "function": ("function", "resolution"),
     },
     "output.mode": {

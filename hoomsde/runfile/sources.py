@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hoomsde.drives.function import Function
-from hoomsde.errors import InputError
+from hoomsde.errors import InputError, warn
 from hoomsde.runfile.schema import SOURCE_KEYS, STRENGTHS, Tables
 from hoomsde.runfile.section import Section
 from hoomsde.runfile.units import RATE, TIME, quantity
@@ -52,7 +52,7 @@ class Sources:
         if earlier and slot in earlier._origins and all(map(_same, origin, earlier._origins[slot])):
             waveform = earlier.waveforms[slot]
         else:
-            waveform = self._find_stored(slot, shape) or self._read(table, shape)
+            waveform = self._find_stored(slot, shape) or _mind_the_start(table, self._read(table, shape))
         self._origins[slot], self.waveforms[slot] = origin, waveform
         return waveform
 
@@ -100,6 +100,17 @@ def without_python_objects(table: Tables) -> Tables:
     if "times" in table and not all(_is_short_list(table[key]) for key in ("times", "values")):
         return {key: value for key, value in table.items() if key not in SOURCE_KEYS} | {"shape": "table"}
     return table
+
+
+def _mind_the_start(table: Section, waveform: Waveform) -> Waveform:
+    """An oscilloscope puts t = 0 at its trigger, in the middle of the pulse."""
+    samples = waveform.table
+    early = np.abs(samples.values[samples.times < 0])
+    if table.kind == "drive" and "start" not in table and np.any(early > 0.1 * samples.peak):
+        warn(
+            f"{table.name} is on before the run begins at t = 0. To move its first row there, set start = 0."
+        )
+    return waveform
 
 
 def _is_short_list(value: object) -> bool:
