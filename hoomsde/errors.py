@@ -1,10 +1,23 @@
 """What hoomsde raises and warns with."""
 
 import warnings
+from typing import Any
 
 
 class InputError(ValueError):
     """A user's mistake. The message names the key, the value and the remedy."""
+
+
+class StorageError(OSError):
+    """A checkpoint or result could not be written. If the run had finished, `result` holds it."""
+
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C or SIGTERM stopped a run. The message says how to resume it."""
 
 
 class HoomsdeWarning(UserWarning):
@@ -13,3 +26,12 @@ class HoomsdeWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, HoomsdeWarning, stacklevel=3)
+
+
+class Warnings(list[str]):
+    """The warnings of one run, which its result keeps."""
+
+    def add(self, message: str) -> None:
+        if message not in self:
+            self.append(message)
+            warn(message)

@@ -23,3 +23,6 @@ MAX_SEED = 2**63 - 1
 
 MAX_MAGNITUDE = 1e40
 """No number is larger, and none but zero is smaller than its inverse, so that products stay finite."""
+
+MAX_THREADS = 4096
+MAX_CORE_YEARS = 100

@@ -53,6 +53,11 @@ class Ensemble:
     def copy(self) -> "Ensemble":
         return replace(self, state=aligned_copy(self.state), streams=aligned_copy(self.streams))
 
+    def as_first_sample(self, rows: int) -> "Stretch":
+        """The initial state, in the form of output."""
+        values = np.moveaxis(self.state[:, :rows], 0, 1).reshape(1, rows, -1)
+        return Stretch(0, np.empty((0, rows, values.shape[2])), 0, np.ascontiguousarray(values))
+
     @property
     def alive(self) -> np.ndarray:
         return self.state[:, -2].ravel()[: len(self.points)] > 0

@@ -51,3 +51,27 @@ def noise_factor(jacobian: np.ndarray, diffusion: np.ndarray, h: float) -> np.nd
     variances, axes = np.linalg.eigh(covariance / scale[..., :, None] / scale[..., None, :])
     # The symmetric root is unique, so every machine maps the same normals to the same noise.
     return spread[..., :, None] * (axes * np.sqrt(variances.clip(0))[..., None, :]) @ axes.mT
+
+
+def reachable(jacobian: np.ndarray) -> np.ndarray:
+    """(n, n): whether variable j acts on variable i, directly or not, in any matrix of the stack."""
+    size = jacobian.shape[-1]
+    linked = (jacobian != 0).reshape(-1, size, size).any(axis=0) | np.eye(size, dtype=bool)
+    for _ in range(size.bit_length()):
+        linked = linked @ linked
+    return linked
+
+
+def diagonal_blocks(jacobian: np.ndarray) -> list[np.ndarray]:
+    """The groups of variables that act on each other. Their eigenvalues are J's, and better conditioned."""
+    linked = reachable(jacobian)
+    return [np.flatnonzero(members) for members in np.unique(linked & linked.T, axis=0)]
+
+
+def block(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    return matrix[..., rows[:, None], rows]
+
+
+def eigenvalues(jacobian: np.ndarray) -> np.ndarray:
+    parts = [np.linalg.eigvals(block(jacobian, rows)) for rows in diagonal_blocks(jacobian)]
+    return np.concatenate(parts, axis=-1).astype(complex)

@@ -42,6 +42,11 @@ class Problem:
         self.points = max([1, origin.size // sde.layout.size, *(v.size for v in self.values.values())])
         self.origin = np.broadcast_to(origin, (self.points, sde.layout.size))
 
+    def for_sde(self, sde: SDE) -> "Problem":
+        """The same numbers, for equations with the same states and no further coefficients."""
+        about = self.values | self.sde.layout.unpack(self.origin)
+        return self if sde is self.sde else Problem(sde, self.values | self.signals, about)
+
     def linearisation(self) -> tuple[np.ndarray, np.ndarray]:
         """The Jacobian (points, n, n) and the drift (points, n) at the origin."""
         with np.errstate(all="ignore"):

@@ -47,6 +47,7 @@ class SDE:
             self._check_side(variable, side)
 
         self.layout, self.noise_layout = _layout(self.variables), _layout(self.noises)
+        self.state_rows = self.layout.rows(self.states[-1].name).stop
         self.directions = {x: sp.Dummy(f"d{x}", real=x.is_real) for x in self.states}
         self.drift = [side.xreplace({dt: sp.S.One, **dict.fromkeys(noises, sp.S.Zero)}) for side in sides]
         self.diffusion = [side.xreplace({dt: sp.S.Zero}) for side in sides]

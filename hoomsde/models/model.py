@@ -97,13 +97,13 @@ def in_the_dark(sde: SDE) -> SDE:
     return SDE({x: sides[x] for x in sde.states}, sde.noises, integrals={x: sides[x] for x in sde.integrals})
 
 
-def drift_matrix(name: str, system: System, point: WorkingPoint) -> np.ndarray:
+def drift_matrix(name: str, system: System, point: WorkingPoint, printed: bool = False) -> np.ndarray:
     """The complex matrix M, of shape (..., n, n), in the model's own basis.
 
     ho3, ho5, …: a, ab, abd, ab2, abd2, …  ho6: a, b, ab, abd, n, c.  minimal: n2, nb.
     nonlinear, linear4 and linear3: a, b, a*, b*.
     """
-    model = build_model(ModelSettings(name, noise="none"))
+    model = build_model(ModelSettings(name, noise="none", printed=printed))
     layout = model.sde.layout
     values = coefficients(system, point, point.m_bar)
     jacobian = model.sde.numeric.jacobian(layout.pack(model.state_at(point)), values)

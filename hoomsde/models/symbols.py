@@ -20,7 +20,7 @@ def star(x: sp.Expr) -> sp.Expr:
 
 
 def real(x: sp.Expr) -> sp.Expr:
-    return sp.re(x, evaluate=False)
+    return x if x == 0 else sp.re(x, evaluate=False)  # evaluated, it would be split into many parts
 
 
 def norm(x: sp.Expr) -> sp.Expr:

@@ -9,6 +9,7 @@ from integrators.compiler.graph import Graph, Program
 from integrators.compiler.kernel import Kernel
 from integrators.compiler.terms import Terms
 from integrators.layout import Layout
+from integrators.linear import reachable
 from integrators.schemes import Scheme
 from integrators.sde import SDE
 
@@ -62,11 +63,8 @@ def build_leap_kernel(sde: SDE, watched: tuple[str, ...]) -> Kernel:
 def _reachable_entries(sde: SDE) -> tuple[tuple[int, int], ...]:
     """The entries of [exp(J h) | c] that are not zero for every value of the coefficients."""
     with np.errstate(all="ignore"):
-        linked = (sde.numeric.jacobian(*sde.numeric.probes()) != 0).any(axis=0)
+        linked = reachable(sde.numeric.jacobian(*sde.numeric.probes()))
     size = len(linked)
-    linked |= np.eye(size, dtype=bool)
-    for _ in range(size.bit_length()):
-        linked = linked @ linked
     return tuple((i, j) for i in range(size) for j in range(size + 1) if j == size or linked[i, j])
 
 
@@ -83,7 +81,7 @@ class _Rows:
     def __init__(self, sde: SDE) -> None:
         self.graph, self.layout = Graph(), sde.layout
         size = sde.layout.size
-        self.states = sde.layout.rows(sde.states[-1].name).stop
+        self.states = sde.state_rows
         self.integrals = range(self.states, size)
         self.sums = range(size, size + len(self.integrals))
         self.alive, self.age = self.sums.stop, self.sums.stop + 1

@@ -1,0 +1,118 @@
+"""A planned run, cut into batches and legs. Workers need nothing else."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hoomsde.engine.route import Route
+from hoomsde.observers.base import Batch, Flight, Frame, Observer
+from hoomsde.observers.tallies import Contribution, Shapes, Totals
+from integrators.ensemble import Ensemble, Stretch
+from integrators.lanes import LANES, blocks_for
+
+OPERATIONS_PER_SECOND = 4e9
+"""Vector operations on one core. It sizes legs and announces costs; no number in a result depends on it."""
+_STRETCH_BYTES = 2**21
+_CARRIED_BYTES = 2**22
+_LEG_BYTES = 2**22
+_LEG_SECONDS = 0.2
+
+
+def zeros(shapes: Shapes) -> Totals:
+    return {name: np.zeros(shape, dtype) for name, (shape, dtype) in shapes.items()}
+
+
+def size_in_bytes(shapes: Shapes) -> int:
+    return sum(math.prod(shape) * np.dtype(dtype).itemsize for shape, dtype in shapes.values())
+
+
+@dataclass(frozen=True)
+class Leg:
+    flight: Flight
+    contributions: list[Contribution]
+
+
+class Job:
+    def __init__(
+        self, frame: Frame, route: Route, observers: Sequence[Observer], seed: int, keep: int
+    ) -> None:
+        self.frame, self.route, self.observers, self.seed = frame, route, observers, seed
+        self.totals: Shapes = {name: shape for o in observers for name, shape in o.totals().items()}
+        # Batches depend on the run alone, so statistics add up in one order on any number of threads.
+        blocks = blocks_for(frame.points * frame.trajectories)
+        wanted = max(min(blocks // 8, 8), min(blocks // 64, 32), 1)
+        self.lanes = LANES * max(min(wanted, _CARRIED_BYTES // self.carried_bytes(LANES)), 1)
+
+        clock, rows = frame.clock, frame.layout.size
+        output = (
+            8
+            * self.lanes
+            * ((rows - frame.state_rows) / clock.steps_per_tick + rows / clock.steps_per_sample)
+        )
+        cost = route.stepper.cost_per_step() * self.lanes // LANES
+        self._leg_steps = max(int(_LEG_SECONDS * OPERATIONS_PER_SECOND / cost), 1)
+        in_cache = int(_STRETCH_BYTES / (output + route.stepper.scratch_per_step(self.lanes)))
+        self._stretch_steps = max(min(in_cache, self._leg_steps), 1)
+        points = max(self.lanes // frame.trajectories, 1)
+        self._leg_samples = _LEG_BYTES // (8 * rows * points * (4 + min(keep, self.lanes)))
+
+    def _carried(self, lanes: int) -> Shapes:
+        return {name: shape for o in self.observers for name, shape in o.carried(lanes).items()}
+
+    def carried_bytes(self, lanes: int) -> int:
+        return size_in_bytes(self._carried(lanes))
+
+    def seconds(self, first_trajectory: int = 0) -> float:
+        """A rough cost on one core."""
+        frame, clock = self.frame, self.frame.clock
+        integrals = frame.layout.size - frame.state_rows
+        per_step = self.route.stepper.cost_per_step() + 100 * integrals / clock.steps_per_tick
+        operations = self.route.fine_steps * per_step + frame.intervals * 40 * frame.layout.size
+        return (
+            operations
+            * blocks_for(frame.points * (frame.trajectories - first_trajectory))
+            / OPERATIONS_PER_SECOND
+        )
+
+    def batches(self) -> int:
+        """Roughly, how many there are."""
+        return -(-self.frame.points * self.frame.trajectories // self.lanes)
+
+    def batch(self, number: int, first_trajectory: int) -> Batch | None:
+        """The batch of that number, if there are so many. Small ensembles share one, and so share blocks."""
+        frame = self.frame
+        trajectories = range(first_trajectory, frame.trajectories)
+        points_each = max(self.lanes // len(trajectories), 1)
+        row, column = divmod(number, -(-len(trajectories) // self.lanes))
+        points = range(frame.points)[row * points_each : (row + 1) * points_each]
+        return (
+            Batch(points, trajectories[column * self.lanes : (column + 1) * self.lanes]) if points else None
+        )
+
+    def launch(self, batch: Batch, x: np.ndarray) -> Flight:
+        """A flight from the states `x` (lanes, rows)."""
+        points, indices = batch.lanes()
+        ensemble = Ensemble.start(self.route.stepper.kernel, x, self.seed, indices, points)
+        return Flight(batch, ensemble, zeros(self._carried(len(ensemble.state) * LANES)))
+
+    def fly(self, flight: Flight, length: int = 1) -> Leg:
+        """Advances `flight` in place, by `length` times a fifth of a second's work or so."""
+        ensemble, contributions = flight.ensemble, []
+        steps_left, samples_left = length * self._leg_steps, length * max(self._leg_samples, 1)
+        with np.errstate(all="ignore"):  # the lanes of stopped trajectories may overflow
+            if ensemble.step == 0:
+                contributions += self._observe(flight, ensemble.as_first_sample(self.frame.layout.size))
+            while ensemble.step < self.frame.steps and steps_left > 0 and samples_left > 0:
+                stretch, steps = self.route.advance(ensemble, self._stretch_steps)
+                contributions += self._observe(flight, stretch)
+                steps_left, samples_left = steps_left - steps, samples_left - len(stretch.samples)
+                if not ensemble.alive.any():
+                    ensemble.step = self.frame.steps
+            if ensemble.step == self.frame.steps:
+                contributions += [part for observer in self.observers for part in observer.finish(flight)]
+        return Leg(flight, contributions)
+
+    def _observe(self, flight: Flight, stretch: Stretch) -> list[Contribution]:
+        return [part for observer in self.observers for part in observer.observe(flight, stretch)]

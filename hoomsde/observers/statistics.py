@@ -1,0 +1,161 @@
+"""Means, mean squares and quadrature covariances over the ensemble, at every sample."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hoomsde.dataset import Dataset, Datasets
+from hoomsde.observers.base import Flight, Frame, Observer, sample_slice
+from hoomsde.observers.tallies import Contribution, Moments, Pooled, Shapes, Totals, hold_last
+from integrators.compiler.native import native
+from integrators.ensemble import Stretch
+
+
+def _tally(
+    samples: np.ndarray,  # (samples, rows, lanes)
+    rows: np.ndarray,  # (variables, 2): the rows of the real part and the imaginary; the same twice if real
+    age: np.ndarray,  # (points, trajectories), in samples from the first
+    first_late: int,
+    count: np.ndarray,  # (points, samples)
+    mean: np.ndarray,  # (points, samples, 3 variables): of Re x, Im x and |x|²
+    scatter: np.ndarray,
+    late: np.ndarray,  # (variables, lanes): each trajectory's sum of |x|² after settling
+) -> None:
+    n = age.shape[1]
+    for s in range(len(samples)):
+        for p in range(len(age)):
+            ages, alive = age[p], 0
+            for i in range(n):
+                alive += ages[i] >= s
+            count[p, s], weight = alive, 1 / max(alive, 1)
+            for v in range(len(rows)):
+                real, imaginary = samples[s, rows[v, 0], p * n :], samples[s, rows[v, 1], p * n :]
+                is_complex, sums = 1.0 * (rows[v, 0] != rows[v, 1]), late[v, p * n :]
+                mean_x = mean_y = mean_q = sum_x = sum_y = sum_q = 0.0
+                for i in range(n):
+                    x, y = real[i], imaginary[i] * is_complex
+                    x, y = (x, y) if ages[i] >= s else (0.0, 0.0)
+                    mean_x, mean_y, mean_q = mean_x + x, mean_y + y, mean_q + (x * x + y * y)
+                mean_x, mean_y, mean_q = mean_x * weight, mean_y * weight, mean_q * weight
+                for i in range(n):
+                    x, y = real[i], imaginary[i] * is_complex
+                    x, y, q = (
+                        (x - mean_x, y - mean_y, x * x + y * y - mean_q) if ages[i] >= s else (0.0, 0.0, 0.0)
+                    )
+                    sum_x, sum_y, sum_q = sum_x + x * x, sum_y + y * y, sum_q + q * q
+                    sums[i] += q + mean_q if s >= first_late else 0.0
+                mean[p, s, 3 * v], mean[p, s, 3 * v + 1], mean[p, s, 3 * v + 2] = mean_x, mean_y, mean_q
+                scatter[p, s, 3 * v], scatter[p, s, 3 * v + 1], scatter[p, s, 3 * v + 2] = sum_x, sum_y, sum_q
+
+
+_tally_natively = native(_tally, reorder=True)
+
+
+class Statistics(Observer):
+    """E x and E|x|² against time, and E|x|² averaged from the sample `settled` on."""
+
+    def __init__(self, frame: Frame, settled: int) -> None:
+        super().__init__(frame)
+        self._settled = min(max(settled, 1), frame.intervals)
+        self._rows = np.array([(r.start, r.stop - 1) for r in map(frame.layout.rows, frame.variables)])
+
+    def totals(self) -> Shapes:
+        frame, size = self.frame, len(self._rows)
+        series = Moments.shapes("series", (frame.points, frame.intervals + 1), 3 * size)
+        return series | Moments.shapes("settled", (frame.points,), size)
+
+    def carried(self, lanes: int) -> Shapes:
+        return {"late": ((len(self._rows), lanes), float)}
+
+    def observe(self, flight: Flight, stretch: Stretch) -> Iterator[Contribution]:
+        if not len(stretch.samples):
+            return
+        batch, first = flight.batch, stretch.first_sample
+        shape = len(batch.points), len(stretch.samples), 3 * len(self._rows)
+        count, mean, scatter = np.empty(shape[:2], np.int64), np.empty(shape), np.empty(shape)
+        age = flight.ensemble.age.astype(np.int64) // self.frame.clock.steps_per_sample - first
+        late = flight.carried["late"]
+        _tally_natively(
+            stretch.samples,
+            self._rows,
+            age.reshape(shape[0], -1),
+            self._settled - first,
+            count,
+            mean,
+            scatter,
+            late,
+        )
+        yield Pooled("series", (batch.point_slice, sample_slice(stretch)), Moments(count, mean, scatter))
+
+    def finish(self, flight: Flight) -> Iterator[Contribution]:
+        batch = flight.batch
+        averages = batch.by_point(flight.carried["late"]) / (self.frame.intervals + 1 - self._settled)
+        yield Pooled(
+            "settled", batch.point_slice, Moments.of(averages, batch.by_point(flight.ensemble.alive))
+        )
+
+    def report(self, totals: Totals) -> Datasets:
+        frame, series, settled = (
+            self.frame,
+            Moments.stored(totals, "series"),
+            Moments.stored(totals, "settled"),
+        )
+        datasets = {"remaining": Dataset(series.count, axes=("point", "time"))}
+        for v, name in enumerate(frame.variables):
+            own = Moments(
+                series.count, series.mean[..., 3 * v : 3 * v + 3], series.scatter[..., 3 * v : 3 * v + 3]
+            )
+            mean, variance = own.mean.copy(), _variance_of_mean(own, frame)
+            hold_last(mean, own.count > 0)
+            hold_last(variance, own.count > 1)
+            (axis, samples), power = frame.time_axis(name), frame.time_power(name)
+            for path, values, order in (
+                (
+                    f"mean/{name}",
+                    mean[..., 0] + 1j * mean[..., 1] if frame.layout.is_complex(name) else mean[..., 0],
+                    1,
+                ),
+                (f"mean/{name}_stderr", np.sqrt(variance[..., 0] + variance[..., 1]), 1),
+                (f"mean_square/{name}", mean[..., 2].copy(), 2),
+                (f"mean_square/{name}_stderr", np.sqrt(variance[..., 2]), 2),
+            ):
+                datasets[path] = Dataset(values[:, samples], frame.units.time(order * power), ("point", axis))
+            if settled.count.any():
+                units, survived = frame.units.time(2 * power), np.where(settled.count > 0, 1.0, np.nan)
+                error = np.sqrt(_variance_of_mean(settled, frame)[:, v])
+                datasets[f"settled/{name}"] = Dataset(settled.mean[:, v] * survived, units, ("point",))
+                datasets[f"settled/{name}_stderr"] = Dataset(error * survived, units, ("point",))
+        return datasets
+
+
+def _variance_of_mean(moments: Moments, frame: Frame) -> np.ndarray:
+    return moments.variance_of_mean() if frame.noisy else np.zeros_like(moments.mean)
+
+
+class Covariance(Observer):
+    """The covariance of (X_a, P_a, X_b, P_b), with X = √2 Re and P = √2 Im, so that the vacuum has ½."""
+
+    def totals(self) -> Shapes:
+        return Moments.shapes("covariance", (self.frame.points, self.frame.intervals + 1), 4, products=True)
+
+    def observe(self, flight: Flight, stretch: Stretch) -> Iterator[Contribution]:
+        if len(stretch.samples):
+            layout, samples = self.frame.layout, sample_slice(stretch)
+            parts = flight.batch.by_point(stretch.samples[:, np.r_[layout.rows("a"), layout.rows("b")]])
+            moments = Moments.of(parts, self.alive_at(flight, samples), products=True)
+            yield Pooled("covariance", (flight.batch.point_slice, samples), moments)
+
+    def report(self, totals: Totals) -> Datasets:
+        moments = Moments.stored(totals, "covariance")
+        covariance = 2 * moments.variance()
+        error = covariance_error(covariance, moments.per_scatter(moments.count))
+        axes = "point", "time", "quadrature", "quadrature"
+        for values in covariance, error:
+            hold_last(values, moments.count > 1)
+        return {"covariance": Dataset(covariance, axes=axes), "covariance_stderr": Dataset(error, axes=axes)}
+
+
+def covariance_error(covariance: np.ndarray, count: np.ndarray | int) -> np.ndarray:
+    """The standard error of each entry of a covariance matrix that `count` Gaussian samples gave."""
+    spread = np.diagonal(covariance, axis1=-2, axis2=-1)
+    return np.sqrt((spread[..., None] * spread[..., None, :] + covariance**2) / np.maximum(count - 1, 1))

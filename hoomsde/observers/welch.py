@@ -1,0 +1,147 @@
+"""Welch spectra of the fluctuation about the stationary mean, with errors from the scatter of trajectories."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hoomsde.dataset import Dataset, Datasets
+from hoomsde.observers import decimation
+from hoomsde.observers.base import Flight, Frame, Observer
+from hoomsde.observers.segments import Segments, droop, independent_segments
+from hoomsde.observers.tallies import Contribution, Moments, Pooled, Shapes, Totals
+from hoomsde.quantities import Quantity
+from integrators.ensemble import Stretch
+from integrators.lanes import padded
+
+
+@dataclass(frozen=True)
+class Band:
+    """Ticks from `first_tick` on are shifted down by `centre_bin` bins, decimated, and cut into segments.
+
+    An even `centre_bin` puts zero frequency on a bin, with the same phase in every segment.
+    """
+
+    first_tick: int
+    factor: int
+    segments: Segments
+    count: int
+    centre_bin: int = 0
+
+    @property
+    def omega(self) -> np.ndarray:
+        return self.centre_bin * self.segments.resolution + self.segments.offsets
+
+
+class Welch(Observer):
+    """`integral` averages the quantity's source. `level` (points) is its rough mean; `floor` its white noise."""
+
+    def __init__(
+        self,
+        frame: Frame,
+        band: Band,
+        quantity: Quantity,
+        integral: str,
+        level: np.ndarray,
+        floor: np.ndarray,
+    ) -> None:
+        super().__init__(frame)
+        self._band, self._quantity, self._level, self._floor = band, quantity, level, floor
+        self._rows, self._name = frame.tick_rows(integral), f"spectra/{quantity.name}"
+        # A Hann window spreads a constant over three bins, and no further.
+        zero = band.segments.reach - band.centre_bin
+        self._mean_bins = np.array(
+            [k for k in (zero - 1, zero, zero + 1) if 0 <= k <= 2 * band.segments.reach], int
+        )
+
+    def totals(self) -> Shapes:
+        points, bins = self.frame.points, 2 * self._band.segments.reach + 1
+        at_zero = Moments.shapes(f"{self._name}/zero", (points, len(self._mean_bins)), 3, products=True)
+        return Moments.shapes(f"{self._name}/power", (points,), bins) | at_zero
+
+    def carried(self, lanes: int) -> Shapes:
+        segments = self._band.segments
+        return {
+            f"{self._name}/filter": ((decimation.TAPS, lanes), complex),
+            f"{self._name}/ring": ((lanes, segments.length), complex),
+            f"{self._name}/power": ((lanes, 2 * segments.reach + 1), float),
+            f"{self._name}/zero": ((lanes, len(self._mean_bins)), complex),
+        }
+
+    def observe(self, flight: Flight, stretch: Stretch) -> tuple[()]:
+        band, size = self._band, flight.batch.size
+        skipped = max(band.first_tick - stretch.first_tick, 0)
+        ticks, first = stretch.ticks[skipped:, self._rows], stretch.first_tick + skipped - band.first_tick
+        if not len(ticks):
+            return ()
+        sums, ring, power, zero = (
+            flight.carried[f"{self._name}/{part}"] for part in ("filter", "ring", "power", "zero")
+        )
+        values = decimation.decimate(
+            self._signal(ticks, first, flight.ensemble.points), first, band.factor, sums
+        )
+        before = decimation.output_count(first, band.factor)
+        for _, transform in band.segments.transforms(values[:, :size], before, ring[:size]):
+            zero[:size] += transform[:, self._mean_bins]
+            squares = np.square(transform.view(float), out=transform.view(float))
+            power[:size] += squares[:, ::2] + squares[:, 1::2]
+        return ()
+
+    def _signal(self, ticks: np.ndarray, first: int, points: np.ndarray) -> np.ndarray:
+        """The quantity less its rough mean, shifted in frequency: (times, lanes)."""
+        band, weights, level = self._band, self._quantity.weights, padded(self._level[points])
+        signal = np.empty((len(ticks), ticks.shape[2]), complex)
+        np.subtract(ticks[:, 0], level.real, out=signal.real)
+        np.subtract(ticks[:, 1] if ticks.shape[1] == 2 else 0.0, level.imag, out=signal.imag)
+        if weights != (1, 1j):
+            signal = weights[0] * signal.real + weights[1] * signal.imag + 0j
+        if band.centre_bin:
+            period = band.segments.length * band.factor  # whole numbers keep the phase exact in long runs
+            turns = (first * band.centre_bin % period) / period + np.arange(len(ticks)) * (
+                band.centre_bin / period
+            )
+            signal *= np.exp(-2j * np.pi * turns)[:, None]
+        return signal
+
+    def finish(self, flight: Flight) -> Iterator[Contribution]:
+        batch, alive = flight.batch, flight.batch.by_point(flight.ensemble.alive)
+        power, zero = (
+            flight.carried[f"{self._name}/{part}"].T / self._band.count for part in ("power", "zero")
+        )
+        yield Pooled(f"{self._name}/power", batch.point_slice, Moments.of(batch.by_point(power), alive))
+        at_zero = batch.by_point(np.stack([power[self._mean_bins], zero.real, zero.imag], axis=1))
+        yield Pooled(
+            f"{self._name}/zero", batch.point_slice, Moments.of(at_zero, alive[:, None], products=True)
+        )
+
+    def report(self, totals: Totals) -> Datasets:
+        frame, band = self.frame, self._band
+        power, zero = (
+            Moments.stored(totals, f"{self._name}/power"),
+            Moments.stored(totals, f"{self._name}/zero"),
+        )
+        if not power.count.any():
+            return {}
+        density, variance = power.mean.copy(), power.variance_of_mean()
+
+        # E|X − E X|² = E|X|² − |E X|², where the square of an estimated mean runs high by its variance.
+        errors = zero.variance_of_mean()
+        gradient = np.concatenate([np.ones_like(zero.mean[..., :1]), -2 * zero.mean[..., 1:]], axis=-1)
+        excess = np.nan_to_num(errors[..., 1, 1] + errors[..., 2, 2])
+        density[:, self._mean_bins] -= (zero.mean[..., 1:] ** 2).sum(axis=-1) - excess
+        variance[:, self._mean_bins] = np.einsum("...i,...ij,...j", gradient, errors, gradient).clip(0)
+
+        # One trajectory has no scatter, but a Gaussian signal's is known.
+        alone = density**2 / independent_segments(band.count)
+        variance = np.where(power.count[:, None] == 1, alone, variance) * frame.noisy
+        loss, floor = droop(band.omega, frame.clock.tick), self._floor[:, None]
+        density = np.where(power.count[:, None] > 0, floor + (density - floor) / loss, np.nan)
+        units, axes = (
+            frame.units.time(1 + 2 * frame.time_power(self._quantity.source)),
+            ("point", "spectra/omega"),
+        )
+        return {
+            "spectra/omega": Dataset(band.omega, frame.units.rate, ("spectra/omega",)),
+            self._name: Dataset(density, units, axes),
+            f"{self._name}_stderr": Dataset(np.sqrt(variance) / loss, units, axes),
+        }

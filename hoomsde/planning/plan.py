@@ -1,0 +1,208 @@
+"""Everything that is decided before a run, and what is made of its totals afterwards."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hoomsde.dataset import Dataset, Datasets
+from hoomsde.engine.job import Job
+from hoomsde.engine.route import Route, dark_spans
+from hoomsde.errors import InputError
+from hoomsde.observers.base import Batch, Flight, Frame, Observer
+from hoomsde.observers.records import Escapes, Paths, Snapshots, TemporalMode
+from hoomsde.observers.spectrogram import Spectrogram
+from hoomsde.observers.statistics import Covariance, Statistics
+from hoomsde.observers.tallies import Totals
+from hoomsde.planning import spectra, timing
+from hoomsde.planning.case import Case
+from hoomsde.planning.lines import Lines
+from hoomsde.planning.resources import check_memory
+from hoomsde.planning.step import StepJudge
+from integrators import noise
+from integrators.compiler.build import LARGEST
+from integrators.ensemble import Clock
+from integrators.schemes import DEFAULT, find_scheme
+from integrators.stepper import Leaper, Stepper
+
+_TRAJECTORIES = 256
+_KEEP = 16
+_KEPT_BYTES = 2**28
+_STATISTICS_BYTES = 200
+"""For each sample of each variable, at the moment when tallies and their report both exist."""
+_THRESHOLD = 1e8
+
+
+class Plan:
+    def __init__(self, case: Case, seed: int, in_sweep: bool = False) -> None:
+        self.case, run, output = case, case.run, case.output
+        self.trajectories = run.trajectories or (_TRAJECTORIES if case.noisy else 1)
+        self.scheme = find_scheme(run.scheme)
+        self.threshold = run.threshold or _THRESHOLD * case.size
+        quantities = spectra.choose_quantities(case, in_sweep)
+        lines = Lines(case, [quantity.source for quantity in quantities] or case.variables)
+        stationary = not case.problem.signals and lines.modes.real.max() * case.duration < 0.01
+        band = max(case.band, lines.band, 1 / case.duration)
+
+        intervals = timing.count_intervals(
+            case, band, bool(output.spectrogram or (quantities and not output.zoom))
+        )
+        self.keep = self._choose_keep(intervals, in_sweep)
+        self._check_size(intervals)
+        self._check_start()
+        settle = timing.choose_settle(case, lines, bool(quantities))
+
+        self._judge = StepJudge(case, self.scheme, stationary)
+        tick = (
+            spectra.longest_tick(case, quantities, band, case.duration / intervals)
+            if quantities
+            else math.inf
+        )
+        tick = min(
+            [tick, *(0.2 / max(band, mode.rate, 10 / (mode.stop - mode.start)) for mode in output.modes)]
+        )
+        clock = timing.make_clock(case, intervals, run.step or self._judge.choose(), tick, stationary)
+        if run.step is not None:
+            self._judge.check(clock.step, case.probes(scout=False), refuse=True)
+
+        sde = spectra.with_interval_means(
+            case.problem.sde, frozenset(quantity.source for quantity in quantities)
+        )
+        self.problem = case.problem.for_sde(sde)
+        shape = intervals, self.problem.points, self.trajectories
+        self.frame = frame = Frame(
+            sde.layout, sde.state_rows, case.variables, clock, *shape, case.noisy, case.units
+        )
+        self.band = spectra.choose_band(case, frame, lines, settle) if quantities else None
+        observers = self._observers(math.ceil(settle / clock.sample))
+        if self.band:
+            observers += spectra.welch_observers(self.problem, frame, self.band, quantities)
+        self.job = Job(frame, self._route(clock, settle), observers, seed, self.keep)
+
+        self.resolved: dict[str, Any] = {
+            "seed": seed,
+            "trajectories": self.trajectories,
+            "scheme": self.scheme.name,
+            "step": clock.step,
+            "sample_interval": case.duration / intervals,
+            "settle": settle,
+            "threshold": self.threshold,
+            "keep": "all" if output.keep == "all" else self.keep,
+            "spectra": [q.name for q in quantities if self.band and not q.name.startswith("homodyne_")],
+            "segment": self.band.segments.length if self.band else None,
+        }
+        """The keys of [run] and [output] that repeat this plan."""
+        if case.noisy and self.trajectories == 1:
+            case.warnings.add(
+                "One trajectory has no scatter, so the errors of its means are NaN. Raise run.trajectories."
+            )
+
+    def _choose_keep(self, intervals: int, in_sweep: bool) -> int:
+        given = self.case.output.keep
+        if given is None:
+            fitting = _KEPT_BYTES // (16 * len(self.case.variables) * intervals)
+            given = 0 if in_sweep else min(_KEEP, max(fitting, 1))
+        return self.trajectories if given == "all" else min(int(given), self.trajectories)
+
+    def _check_size(self, intervals: int) -> None:
+        case, output = self.case, self.case.output
+        series = intervals * len(case.variables) * (_STATISTICS_BYTES + 16 * self.keep)
+        shots = 16 * self.trajectories * (2 * len(output.snapshots) + len(output.modes))
+        check_memory(case.problem.points * (series + shots))
+
+    def _check_start(self) -> None:
+        case, points = self.case, np.arange(self.case.problem.points)
+        with np.errstate(all="ignore"):
+            start = case.initial(points, np.zeros((case.initial_normals, len(points))))
+        for name, value in start.items():
+            if name in case.watched and not np.abs(value).max() < self.threshold:
+                raise InputError(
+                    f"run.threshold = {self.threshold:g}, but |{name}| starts at {np.abs(value).max():.3g}. Raise it."
+                )
+            if not np.abs(value).max() < LARGEST:
+                raise InputError(
+                    f"{name} starts beyond {LARGEST:g}, the largest value a run can hold. Use a lower order or drive."
+                )
+
+    def _observers(self, settled: int) -> list[Observer]:
+        frame, output = self.frame, self.case.output
+        observers: list[Observer] = [Statistics(frame, settled), Escapes(frame), Paths(frame, self.keep)]
+        scattered = frame.noisy and frame.trajectories > 1
+        if output.covariance and not scattered:
+            raise InputError(
+                "output.covariance needs noise and at least two trajectories. Remove it, or add those."
+            )
+        if scattered and (self.case.pulsed if output.covariance is None else output.covariance):
+            observers.append(Covariance(frame))
+        if output.snapshots:
+            observers.append(
+                Snapshots(frame, [round(time / frame.clock.sample) for time in output.snapshots])
+            )
+        if output.spectrogram:
+            length = 2 * round(output.spectrogram / frame.clock.sample / 2)
+            if not spectra.SHORTEST_SEGMENT <= length <= frame.intervals:
+                raise InputError(
+                    f"output.spectrogram = {output.spectrogram:g} spans {length} samples, but must span from "
+                    f"{spectra.SHORTEST_SEGMENT} to {frame.intervals}. Change it, or run.sample_interval."
+                )
+            observers.append(Spectrogram(frame, length))
+        return observers + [TemporalMode(frame, mode) for mode in output.modes]
+
+    def _route(self, clock: Clock, settle: float) -> Route:
+        case, steps = self.case, self.frame.steps
+        stepper = Stepper(self.problem, self.scheme.name, clock, case.watched, self.threshold)
+        if self.scheme.name == DEFAULT and (dark := case.dark(self.problem.sde)):
+            watching = [(mode.start, mode.stop) for mode in case.output.modes] + [
+                (settle, case.duration)
+            ] * bool(self.band)
+            spans = dark_spans(np.concatenate([dark[1], np.reshape(watching, (-1, 2))]), clock, steps)
+            if len(spans):
+                leaper = Leaper(self.problem.for_sde(dark[0]), clock, case.watched, self.threshold)
+                return Route(stepper, steps, leaper, spans)
+        return Route(stepper, steps, None, np.empty((0, 2), np.int64))
+
+    def describe(self) -> str:
+        """The plan in two lines."""
+        chosen, unit = self.resolved, " s" if self.case.units.si else ""
+        points = f" at each of {self.frame.points} points" if self.frame.points > 1 else ""
+        times = [f"{key} = {chosen[key]:.6g}{unit}" for key in ("step", "sample_interval", "settle")]
+        others = [f"{key} = {chosen[key]}" for key in ("segment", "keep", "seed") if chosen[key] is not None]
+        steps = f"{self.job.route.fine_steps:,} {self.scheme.name} steps"
+        return f"{self.trajectories:,} trajectories of {steps}{points}\n  {', '.join(times + others)}"
+
+    def launch(self, batch: Batch) -> Flight:
+        points, trajectories = batch.lanes()
+        streams = noise.seed_streams(self.job.seed, trajectories, [noise.INITIAL])
+        normals = noise.normals(streams, self.case.initial_normals)[:, : batch.size]
+        x = self.frame.layout.pack(self.case.initial(points, normals))
+        return self.job.launch(batch, np.broadcast_to(x, (batch.size, x.shape[-1])))
+
+    def report(self, totals: Totals) -> Datasets:
+        """The result's datasets. Warns of what only the finished run shows."""
+        case, frame = self.case, self.frame
+        time = np.linspace(0, case.duration, frame.intervals + 1)
+        datasets = {
+            "time": Dataset(time, frame.units.time(), ("time",)),
+            "interval_time": Dataset((time[1:] + time[:-1]) / 2, frame.units.time(), ("interval_time",)),
+        }
+        for observer in self.job.observers:
+            datasets |= observer.report(totals)
+        if len(escapes := datasets["escape/time"].values):
+            self._warn_of_escapes(escapes, datasets["remaining"].values[:, -1].min())
+        self._judge.check(frame.clock.step, case.probes_seen(datasets), refuse=False)
+        return datasets
+
+    def _warn_of_escapes(self, times: np.ndarray, fewest_left: int) -> None:
+        output, frame = self.case.output, self.frame
+        effects = ["Statistics count those that remain"]
+        effects += ["repeat their last value where none do"] * int(fewest_left == 0)
+        effects += [
+            "spectra and settled values come from survivors alone (without any they are absent, or NaN in a sweep)"
+        ]
+        effects += ["the later shots and snapshots of a stopped one are NaN"] * bool(
+            output.modes or output.snapshots
+        )
+        self.case.warnings.add(
+            f"{len(times)} of {frame.points * frame.trajectories} trajectories diverged and were stopped, the first at "
+            f"t = {times.min():.4g}. {'; '.join(effects)}. {self.case.escape_advice()}"
+        )

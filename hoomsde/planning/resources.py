@@ -1,0 +1,54 @@
+"""Refuses a run that cannot fit, before it starts."""
+
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from hoomsde.errors import InputError
+
+REMEDY = (
+    "Lower output.keep, lengthen run.sample_interval, or use fewer trajectories or grid points; "
+    "output.zoom resolves a narrow line in little memory."
+)
+_HEADROOM = 200 * 2**20
+
+
+def in_words(size: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB", "TB"):
+        if size < 1000:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:.3g} PB"
+
+
+def available_memory() -> int:
+    """The least of what the machine, the process's own limit and its control group leave."""
+    limits = [psutil.virtual_memory().available]
+    process = psutil.Process()
+    if hasattr(psutil, "RLIMIT_AS") and (cap := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+        limits.append(cap - process.memory_info().vms)
+    with suppress(OSError, ValueError, IndexError):
+        group = Path("/sys/fs/cgroup" + Path("/proc/self/cgroup").read_text().split("0::")[1].strip())
+        for folder in (group, *group.parents):
+            with suppress(OSError, ValueError):
+                limits.append(int((folder / "memory.max").read_text()) - process.memory_info().rss)
+    return max(min(limits), 0)
+
+
+def check_memory(needed: float) -> None:
+    available = available_memory()
+    if needed > max(available - _HEADROOM, available / 4):
+        raise InputError(
+            f"The run needs about {in_words(needed)} of memory, and {in_words(available)} is free. {REMEDY}"
+        )
+
+
+def check_disk(needed: float, folder: Path) -> None:
+    free = shutil.disk_usage(folder).free
+    if needed > free:
+        raise InputError(
+            f"The result and its checkpoints need about {in_words(needed)} of disk space, and {folder} has "
+            f"{in_words(free)}. Free some space, or write elsewhere. {REMEDY}"
+        )

@@ -1,0 +1,110 @@
+"""The sample interval, the tick and the settling time."""
+
+import math
+
+import numpy as np
+
+from hoomsde.errors import InputError
+from hoomsde.limits import MAX_SAMPLES, MAX_STEPS
+from hoomsde.planning.case import Case
+from hoomsde.planning.lines import Lines
+from integrators.ensemble import Clock
+
+_ROUND_NUMBERS = (1, 1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.4, 8, 10)
+_FEWEST_SAMPLES = 500
+_MOST_SAMPLES = {"spectra": 200_000, "paths": 50_000, "pulsed": 5_000, "sweep": 500_000}
+_STEPS_PER_TICK_IF_MOVING = 8
+
+
+def parts_of(whole: float, part: float) -> int:
+    """The fewest equal parts of `whole` that are no longer than `part`, rounding error aside."""
+    ratio = whole / part
+    return max(round(ratio) if abs(ratio - round(ratio)) < 1e-9 * ratio else math.ceil(ratio), 1)
+
+
+def _round_up(count: float) -> int:
+    decade = 10 ** math.floor(math.log10(count))
+    return math.ceil(next(number for number in _ROUND_NUMBERS if number * decade >= count) * decade)
+
+
+def count_intervals(case: Case, band: float, for_spectra: bool) -> int:
+    """How many sample intervals the run has. Left out, half of their Nyquist range covers `band` if it can."""
+    run, duration = case.run, case.duration
+    if run.sample_interval is not None:
+        count = parts_of(duration, run.sample_interval)
+        if abs(count * run.sample_interval / duration - 1) > 1e-6:
+            case.warnings.add(
+                f"run.sample_interval is shortened to {duration / count:.6g}, to divide run.duration."
+            )
+    else:
+        most = _MOST_SAMPLES["spectra" if for_spectra else "pulsed" if case.pulsed else "paths"]
+        most = min(most, max(_MOST_SAMPLES["sweep"] // case.problem.points, 50))
+        wanted = min(max(2 * band * duration / np.pi, _FEWEST_SAMPLES), most)
+        count = _round_up(max(wanted, 2 * min(band, case.least_band) * duration / np.pi * for_spectra))
+        if run.step is not None:
+            count = _keeping_the_step(count, parts_of(duration, run.step))
+    if count > MAX_SAMPLES:
+        raise InputError(
+            f"The run would have {count:.3g} samples, and the limit is {MAX_SAMPLES:.0e}. Shorten run.duration or "
+            "lengthen run.sample_interval; output.zoom resolves a narrow line with few samples."
+        )
+    return count
+
+
+def _keeping_the_step(count: int, steps: int) -> int:
+    """A count near `count` that divides `steps`, so that a given step need not be shortened."""
+    if steps <= count or count > MAX_SAMPLES:
+        return min(steps, count)
+    steps_each = _largest_divisor(steps, steps // count)
+    return steps // steps_each if steps // steps_each <= 3 * count else count
+
+
+def _largest_divisor(number: int, most: int) -> int:
+    """The largest divisor up to `most`, as far as a short search from both ends finds one."""
+    if number > MAX_STEPS:
+        return 1
+    small = np.arange(1, min(math.isqrt(number), 10**6) + 1)
+    small = small[number % small == 0]
+    divisors = np.concatenate([small, number // small])
+    return int(divisors[divisors <= max(most, 1)].max())
+
+
+def make_clock(case: Case, intervals: int, step: float, longest_tick: float, stationary: bool) -> Clock:
+    """Steps divide ticks, and ticks divide samples. The clock's own step, given again, makes the same clock."""
+    interval = case.duration / intervals
+    ticks = parts_of(interval, min(longest_tick, interval))
+    # Away from the working point the lines are not known beforehand, but the step resolves them.
+    limit = MAX_STEPS if stationary or math.isinf(longest_tick) else _STEPS_PER_TICK_IF_MOVING
+    steps = parts_of(interval, step)
+    if case.run.step is None:
+        each = parts_of(interval / ticks, step)
+        steps = ticks * (each if each <= limit else -(-each // limit) * limit)
+    if steps * intervals > MAX_STEPS:
+        raise InputError(
+            f"The run would take {steps * intervals:.3g} steps of {interval / steps:.3g}, and the limit is "
+            f"{MAX_STEPS:.0e}. Shorten run.duration, and check the units of the rates and of run.step."
+        )
+    steps_per_tick = _largest_divisor(steps, min(steps // ticks, limit))
+    return Clock(interval / steps, steps_per_tick, steps // steps_per_tick)
+
+
+def choose_settle(case: Case, lines: Lines, for_spectra: bool) -> float:
+    """When the stationary state is taken to begin. Spectra that start too early are warned of."""
+    given, duration = case.run.settle, case.duration
+    if case.pulsed:
+        return given or 0.0
+    if not lines.stable:
+        if for_spectra and lines.modes.real.max() * duration > 0.01:
+            case.warnings.add(
+                "The working point is unstable, so spectra describe whatever follows run.settle, "
+                "and are stationary only if the growth has saturated by then."
+            )
+        return duration / 2 if given is None else given
+    ample, needed = lines.settling_times(1e-3, 0.02)
+    settle = min(ample, duration / 2) if given is None else given
+    if for_spectra and settle < needed:
+        case.warnings.add(
+            f"The run has not settled by t = {settle:.3g}, where its spectra start: that takes about {needed:.3g}. "
+            f"Use run.settle = {ample:.3g} and a run.duration of at least {2 * ample:.3g}."
+        )
+    return settle

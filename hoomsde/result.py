@@ -1,0 +1,123 @@
+"""A finished run or sweep, as NumPy arrays under the paths of its file."""
+
+import json
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hoomsde.dataset import Dataset, Datasets
+from hoomsde.errors import InputError
+from hoomsde.runfile import Setup
+from hoomsde.storage import hdf5
+from hoomsde.storage.atomic import claimed
+
+if TYPE_CHECKING:
+    import xarray
+
+
+class Result:
+    """`result["mean/a"]` is the dataset of that path, and `result.mean["a"]` is the same."""
+
+    def __init__(self, attributes: hdf5.Attributes, datasets: Datasets) -> None:
+        self.attributes, self.datasets = attributes, datasets
+
+    def __getitem__(self, path: str) -> np.ndarray:
+        if path not in self.datasets:
+            shown = [
+                name
+                for name in self.datasets
+                if not name.startswith("tallies/") and not name.endswith("_stderr")
+            ]
+            raise KeyError(f"the result has no {path}. It has {', '.join(shown)}")
+        return self.datasets[path].values
+
+    def __contains__(self, path: str) -> bool:
+        return path in self.datasets
+
+    def __repr__(self) -> str:
+        groups = dict.fromkeys(
+            path.split("/")[0] for path in self.datasets if not path.startswith("tallies/")
+        )
+        return f"<hoomsde {self.kind} result: {', '.join(groups)}>"
+
+    def group(self, name: str) -> dict[str, np.ndarray]:
+        """The datasets under `name`, by the rest of their paths."""
+        prefix = name + "/"
+        return {
+            path.removeprefix(prefix): d.values
+            for path, d in self.datasets.items()
+            if path.startswith(prefix)
+        }
+
+    time = property(lambda self: self["time"], doc="(samples).")
+    trajectories = property(lambda self: self.group("trajectories"), doc="(keep, samples), by variable.")
+    mean = property(lambda self: self.group("mean"), doc="E x, by variable; errors under NAME_stderr.")
+    mean_square = property(lambda self: self.group("mean_square"), doc="E|x|², likewise.")
+    spectra = property(lambda self: self.group("spectra"), doc='Densities against "omega", likewise.')
+    modes = property(lambda self: self.group("modes"), doc="One complex number a shot, by temporal mode.")
+
+    @property
+    def kind(self) -> str:
+        """One of "run", "custom" (the user's own equations), "sweep" and "stability"."""
+        return self.attributes["kind"]
+
+    @property
+    def warnings(self) -> list[str]:
+        return json.loads(self.attributes["warnings"])
+
+    @cached_property
+    def setup(self) -> Setup:
+        """The setup that repeats the run, with all that was chosen filled in."""
+        if self.kind == "custom":
+            raise InputError(
+                "This result is of the user's own equations, so the built-in theory does not apply to it."
+            )
+        stored = self.group("waveforms")
+        names = {path.split("/")[0] for path in stored}
+        waveforms = {name: (stored[f"{name}/time"], stored[f"{name}/values"]) for name in names}
+        return Setup.from_toml(self.attributes["run_file"], waveforms)
+
+    def occupation(self, variable: str, settled: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """Photons ("a") or phonons ("b"), E|x|² − ½, and their errors: against time, or averaged once `settled`.
+
+        Without noise there is no vacuum to subtract.
+        """
+        path = f"{'settled' if settled else 'mean_square'}/{variable}"
+        return self[path] - 0.5 * self.attributes["noisy"], self[f"{path}_stderr"]
+
+    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        path = Path(path)
+        with claimed(path):
+            if path.exists() and not overwrite:
+                raise InputError(f"{path} exists. Choose another name, or pass overwrite=True.")
+            hdf5.write(path, self.attributes, self.datasets)
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """Every dataset but the running totals, with its axes as coordinates. "/" in a name becomes "_"."""
+        try:
+            import xarray
+        except ImportError:
+            raise InputError("to_xarray needs the package xarray. Install it with pip.") from None
+        variables = {
+            _xarray_name(path): (_dimensions(dataset), dataset.values, {"units": dataset.units})
+            for path, dataset in self.datasets.items()
+            if not path.startswith(("tallies/", "points/"))
+        }
+        return xarray.Dataset(variables, attrs=self.attributes)
+
+
+def _xarray_name(path: str) -> str:
+    return "omega" if path == "spectra/omega" else path.removeprefix("axes/").replace("/", "_")
+
+
+def _dimensions(dataset: Dataset) -> list[Any]:
+    names = [_xarray_name(axis) for axis in dataset.axes]
+    return [f"{name}_2" if name in names[:k] else name for k, name in enumerate(names)]
+
+
+def open_result(path: str | os.PathLike[str]) -> Result:
+    """Reads a result file whole."""
+    return Result(*hdf5.read(Path(path)))

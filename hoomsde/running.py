@@ -1,0 +1,31 @@
+"""Runs one setup."""
+
+from functools import partial
+from typing import Unpack
+
+from hoomsde.own_equations import CustomRun, CustomSetup
+from hoomsde.execution import FilePath, Options, execute
+from hoomsde.result import Result
+from hoomsde.runfile import Setup, load
+from hoomsde.study import SingleRun
+
+
+def as_setup(source: Setup | FilePath) -> Setup:
+    return source if isinstance(source, Setup) else load(source)
+
+
+def run(
+    setup: Setup | CustomSetup | FilePath, path: FilePath | None = None, **options: Unpack[Options]
+) -> Result:
+    """Integrates a setup, or the run file of that name. With a `path`, the result and checkpoints are written.
+
+    overwrite: replace what is at `path`.
+    resume: carry on from a checkpoint, add trajectories to a finished result, or else start afresh.
+    threads: how many to use, by default one for each core.
+    workers, scheduler, client: run on a new local Dask cluster, on the one at an address, or through a Client.
+    progress: report the plan and a progress bar on standard error.
+    """
+    if isinstance(setup, CustomSetup):
+        return execute(partial(CustomRun, setup), setup.settings.run.seed, path, options)
+    setup = as_setup(setup)
+    return execute(partial(SingleRun, setup), setup.run.seed, path, options)
