@@ -80,13 +80,58 @@ class Result:
         waveforms = {name: (stored[f"{name}/time"], stored[f"{name}/values"]) for name in names}
         return Setup.from_toml(self.attributes["run_file"], waveforms)
 
-    def occupation(self, variable: str, settled: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    def variance(self, variable: str) -> np.ndarray:
+        """E|x − E x|² against time. It keeps its digits under a large mean, unlike E|x|² − |E x|²."""
+        error = self[f"mean/{variable}_stderr"]
+        return error**2 * np.maximum(self["remaining"][..., -error.shape[-1] :], 1)
+
+    def occupation(
+        self, variable: str, settled: bool = False, coherent: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Photons ("a") or phonons ("b"), E|x|² − ½, and their errors: against time, or averaged once `settled`.
 
-        Without noise there is no vacuum to subtract.
+        With `coherent` false the mean field is left out, which for b leaves the thermal phonons that cooling
+        removes. Without noise there is no vacuum to subtract.
         """
         path = f"{'settled' if settled else 'mean_square'}/{variable}"
-        return self[path] - 0.5 * self.attributes["noisy"], self[f"{path}_stderr"]
+        values, error = self[path], self[f"{path}_stderr"]
+        if not coherent:
+            values, count = self.variance(variable), np.maximum(self["remaining"], 1)
+            if settled:
+                values, count = (
+                    values[..., self.time >= self.attributes["settle"]].mean(axis=-1),
+                    count[..., -1],
+                )
+            # A Gaussian variance has this error at one time; the scatter of |x|² over time is a bound too.
+            error = np.minimum(error, values / np.sqrt(count))
+        return values - 0.5 * self.attributes["noisy"], error
+
+    def point(self, *index: int) -> "Result":
+        """The run at one point of a sweep, given its place along each axis."""
+        if self.kind != "sweep" or len(index) != self["summary/plan"].ndim:
+            raise InputError("point needs the result of a sweep, and one index for each of its axes.")
+        axes, grid = json.loads(self.attributes["axes"]), self["summary/plan"]
+        flat, resolved = (
+            np.arange(grid.size).reshape(grid.shape)[index],
+            json.loads(self.attributes["plans"])[grid[index]],
+        )
+        setup = self.setup.replace(
+            {key: values[i] for (key, values), i in zip(axes.items(), index, strict=True)}
+        )
+        prefix, datasets = f"points/{flat}/" * ("time" not in self), {}
+        for path, dataset in self.datasets.items():
+            values, labels = dataset.values, tuple(axis.removeprefix(prefix) for axis in dataset.axes)
+            if labels and labels[0].startswith("axes/") and len(labels) >= len(index):
+                values, labels = values[(*index, ...)], labels[len(index) :]
+            elif path.startswith("escape/"):
+                values = values[self["escape/point"] == flat]
+            if path.startswith((prefix, "waveforms/")) and not path.startswith(
+                ("axes/", "summary/", "escape/point")
+            ):
+                datasets[path.removeprefix(prefix)] = Dataset(values, dataset.units, labels)
+        kept = {key: value for key, value in self.attributes.items() if key not in ("axes", "plans")}
+        own = {"kind": "run", "run_file": setup.resolved(**resolved).to_toml(), "settle": resolved["settle"]}
+        return Result(kept | own | {"noisy": int(setup.model.noise != "none")}, datasets)
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         path = Path(path)
@@ -121,3 +166,30 @@ def _dimensions(dataset: Dataset) -> list[Any]:
 def open_result(path: str | os.PathLike[str]) -> Result:
     """Reads a result file whole."""
     return Result(*hdf5.read(Path(path)))
+
+
+Source = Result | str | os.PathLike[str]
+
+
+def as_result(source: Source) -> Result:
+    return source if isinstance(source, Result) else open_result(source)
+
+
+def single_run(source: Source) -> Result:
+    result = as_result(source)
+    if result.kind != "run":
+        remedy = " In Python, result.point(i, …) gives one." if result.kind == "sweep" else ""
+        raise InputError(
+            f'This needs one run of a built-in model, but the result is of the kind "{result.kind}".{remedy}'
+        )
+    return result
+
+
+def info(source: Source) -> dict[str, Any]:
+    """What a result holds: its attributes, and each dataset's shape, type and units. No values are read."""
+    result = source if isinstance(source, Result) else Result(*hdf5.read(Path(source), values=False))
+    datasets = {
+        path: {"shape": list(dataset.values.shape), "type": dataset.values.dtype.name, "units": dataset.units}
+        for path, dataset in result.datasets.items()
+    }
+    return result.attributes | {"warnings": result.warnings, "datasets": datasets}

@@ -1,5 +1,6 @@
 """Runs one setup."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Unpack
 
@@ -7,11 +8,19 @@ from hoomsde.own_equations import CustomRun, CustomSetup
 from hoomsde.execution import FilePath, Options, execute
 from hoomsde.result import Result
 from hoomsde.runfile import Setup, load
-from hoomsde.study import SingleRun
+from hoomsde.study import SingleRun, Study
 
 
 def as_setup(source: Setup | FilePath) -> Setup:
     return source if isinstance(source, Setup) else load(source)
+
+
+def planner(setup: Setup | CustomSetup | FilePath) -> tuple[Callable[[int], Study], int | None]:
+    """What makes the study from a seed, and the seed if one is given."""
+    if isinstance(setup, CustomSetup):
+        return partial(CustomRun, setup), setup.settings.run.seed
+    setup = as_setup(setup)
+    return partial(SingleRun, setup), setup.run.seed
 
 
 def run(
@@ -25,7 +34,4 @@ def run(
     workers, scheduler, client: run on a new local Dask cluster, on the one at an address, or through a Client.
     progress: report the plan and a progress bar on standard error.
     """
-    if isinstance(setup, CustomSetup):
-        return execute(partial(CustomRun, setup), setup.settings.run.seed, path, options)
-    setup = as_setup(setup)
-    return execute(partial(SingleRun, setup), setup.run.seed, path, options)
+    return execute(*planner(setup), path, options)

@@ -38,15 +38,29 @@ class Study(ABC):
     def datasets(self, totals: Sequence[Totals]) -> Datasets: ...
 
     def attributes(self) -> dict[str, Any]:
-        return {"kind": self.kind, "run_file": self.run_file, "noisy": int(self.plans[0].case.noisy)}
+        first = self.plans[0]
+        return {
+            "kind": self.kind,
+            "run_file": self.run_file,
+            "noisy": int(first.case.noisy),
+            "settle": first.resolved["settle"],
+        }
 
     def identity(self) -> Identity:
         return identity_of(self.attributes(), self.inputs)
 
     def result(self, totals: Sequence[Totals]) -> Result:
         datasets = self.datasets(totals) | self.inputs
-        versions = {"format_version": FORMAT_VERSION, "hoomsde_version": __version__}
-        return Result(versions | self.attributes() | {"warnings": json.dumps(self.warnings)}, datasets)
+        return Result(stamp(self.warnings) | self.attributes(), datasets)
+
+
+def stamp(warnings: Warnings) -> dict[str, Any]:
+    """The attributes that every kind of result has in common."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "hoomsde_version": __version__,
+        "warnings": json.dumps(warnings),
+    }
 
 
 def identity_of(attributes: Mapping[str, Any], datasets: Datasets) -> Identity:

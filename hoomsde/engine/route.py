@@ -23,11 +23,18 @@ class Route:
     def fine_steps(self) -> int:
         return self.steps - int(np.diff(self.dark).sum())
 
+    def _next_dark(self, now: int) -> tuple[int, int]:
+        upcoming = int(np.searchsorted(self.dark[:, 1], now, side="right"))
+        start, stop = self.dark[upcoming] if upcoming < len(self.dark) else (self.steps, self.steps)
+        return int(start), int(stop)
+
+    def steps_until_dark(self, now: int) -> int:
+        return max(self._next_dark(now)[0] - now, 0)
+
     def advance(self, ensemble: Ensemble, most: int) -> tuple[Stretch, int]:
         """One stretch, of up to `most` steps or as many leaps as give as much output; and how many it took."""
         clock, now = self.stepper.clock, ensemble.step
-        upcoming = int(np.searchsorted(self.dark[:, 1], now, side="right"))
-        start, stop = map(int, self.dark[upcoming]) if upcoming < len(self.dark) else (self.steps, self.steps)
+        start, stop = self._next_dark(now)
         if now < start or self.leaper is None:
             steps = min(most - now % most, start - now)
             return self.stepper.advance(ensemble, steps), steps

@@ -42,6 +42,7 @@ class Optomechanics(Case):
         first = setups[0]
         self.run, self.output, self.units, self.warnings = first.run, first.output, Units(first.si), warnings
         self.duration, self._setups = duration_of(first), setups
+        self.settings = first.model
         self.system = system = stack([setup.system for setup in setups])
         self.drives = drives = [setup.drive.for_duration(self.duration) for setup in setups]
         self.moving = not first.drive.constant
@@ -130,12 +131,12 @@ class Optomechanics(Case):
         )
 
     def probes_seen(self, datasets: Datasets) -> Sequence[Probe]:
-        if self._setups[0].model.name.startswith("linear"):  # a and b may grow, but no rate depends on them
+        if self.settings.name.startswith("linear"):  # a and b may grow, but no rate depends on them
             return ()
         mean, centre = datasets["mean/b"].values, self.point.b[:, None]
         swing = datasets["mean_square/b"].values - 2 * (mean * centre.conj()).real + abs(centre) ** 2
         a = np.sqrt(datasets["mean_square/a"].values.max(axis=1))
-        if self._setups[0].model.order and self._setups[0].model.closure != "exact":
+        if self.settings.order and self.settings.closure != "exact":
             a = np.minimum(a, 2 * self.peak / self.system.kappa + abs(self.start[0]))  # it may grow; ā cannot
         return probes_at(self.model, self.point, Reach(a, np.sqrt(swing.max(axis=1).clip(0))))
 
@@ -158,10 +159,10 @@ class Optomechanics(Case):
         return np.concatenate(lit) + np.array([0, ring_down])
 
     def dark(self, sde: SDE) -> tuple[SDE, np.ndarray] | None:
-        leaps = self.pulsed and self._setups[0].model.name in _LEAPING_MODELS
+        leaps = self.pulsed and self.settings.name in _LEAPING_MODELS
         return (in_the_dark(sde), self.busy()) if leaps else None
 
     def escape_advice(self) -> str:
-        if self._setups[0].model.name == "nonlinear" and self.run.threshold is None:
+        if self.settings.name == "nonlinear" and self.run.threshold is None:
             return "The nonlinear equations stay bounded, so the step is to blame: shorten run.step."
         return "`hoomsde growth` measures the instability; run.threshold sets the limit."

@@ -27,8 +27,9 @@ class StepJudge:
     def _good_step(self, advisor: StepAdvisor, scheme: Scheme) -> float:
         return advisor.step_for(scheme, _BIAS["first order" if scheme.drift_order == 1 else self._kind])
 
-    def choose(self) -> float:
-        return self._good_step(self._advisor(self._case.probes(scout=True)), self._scheme)
+    def choose(self, bias: float | None = None) -> float:
+        advisor = self._advisor(self._case.probes(scout=True))
+        return advisor.step_for(self._scheme, bias) if bias else self._good_step(advisor, self._scheme)
 
     def check(self, step: float, probes: Sequence[Probe], refuse: bool) -> None:
         """Warns of a step that is visibly biased at the origin or the probes; may refuse one that is unstable."""

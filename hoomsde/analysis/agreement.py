@@ -1,0 +1,88 @@
+"""Whether a measured curve and a theory differ by more than sampling error."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from hoomsde.analysis.window import BIN_CORRELATION
+
+FALSE_ALARM = 1e-4
+"""The chance that a correct theory is said to disagree."""
+SPECTRUM_ALLOWANCE = 0.005
+"""Relative. It covers the step's error and the aliasing of far tails."""
+_TOO_NOISY = 0.25
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """One measured curve beside one theory, both on `axis`."""
+
+    variable: str
+    theory: str
+    axis: np.ndarray
+    measured: np.ndarray
+    error: np.ndarray
+    predicted: np.ndarray
+    verdict: str
+    """"agrees", "disagrees" or "too noisy to tell"."""
+
+    @property
+    def misfit(self) -> float | None:
+        """The rms difference in units of its standard error: about 1 for a correct theory."""
+        known = self.error > 0
+        if not known.any():
+            return None
+        return float(np.sqrt(np.mean((abs(self.measured - self.predicted)[known] / self.error[known]) ** 2)))
+
+    @property
+    def largest_ratio(self) -> float | None:
+        """The largest factor, either way, between the two curves, where the measured one stands clear of its error."""
+        measured, predicted = abs(self.measured), abs(self.predicted)
+        clear = (
+            (measured > 3 * self.error) & (predicted > 1e-6 * measured) & (measured > 1e-6 * measured.max())
+        )
+        return float(np.exp(abs(np.log(measured[clear] / predicted[clear])).max())) if clear.any() else None
+
+    def as_dict(self) -> dict[str, object]:
+        return {
+            name: getattr(self, name) for name in ("variable", "theory", "misfit", "largest_ratio", "verdict")
+        }
+
+
+def _critical(tests: int) -> float:
+    """Bonferroni's bound, which holds however the tests are correlated."""
+    return -NormalDist().inv_cdf(FALSE_ALARM / 2 / tests)
+
+
+def judge_spectrum(measured: np.ndarray, error: np.ndarray, predicted: np.ndarray, least_error: float) -> str:
+    """Tests every bin, and means over ever wider bands, which show a small smooth offset.
+
+    `least_error` is the relative error of a Gaussian signal: few trajectories can understate their scatter.
+    """
+    # An estimate that came out low has a low error too, so errors are taken at the larger of the two values.
+    scale = np.maximum(measured, predicted)
+    relative = np.maximum(error / np.maximum(abs(measured), 1e-300), least_error)
+    difference, critical, size = (measured - predicted) / scale, _critical(2 * len(measured)), 1
+    while size <= len(measured):
+        edges = np.arange(0, len(measured) - size + 1, size)
+        counts = np.diff(edges, append=len(measured))
+        ratio = np.add.reduceat(measured / predicted, edges) / counts
+        offset = difference if size == 1 else (ratio - 1) / np.maximum(ratio, 1)
+        spread = np.sqrt(np.add.reduceat(relative**2, edges) * (1 if size == 1 else BIN_CORRELATION)) / counts
+        if (abs(offset) > SPECTRUM_ALLOWANCE + critical * spread).any():
+            return "disagrees"
+        size *= 4
+    return "agrees" if np.median(relative) < _TOO_NOISY else "too noisy to tell"
+
+
+def judge_series(
+    measured: np.ndarray, error: np.ndarray, predicted: np.ndarray, allowance: float, count: int
+) -> str:
+    """Tests every sample of a mean over `count` trajectories. `allowance` is absolute."""
+    if not np.isfinite(error).all() or (error.any() and count < 30):
+        return "too noisy to tell"
+    # Means of squares are skewed, and their errors with them, by about 1/√count.
+    critical = _critical(measured.size)
+    critical *= 1 + critical / np.sqrt(count)
+    return "disagrees" if (abs(measured - predicted) > allowance + critical * error).any() else "agrees"

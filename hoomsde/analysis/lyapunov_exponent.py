@@ -1,0 +1,131 @@
+"""The largest Lyapunov exponent of the noise-free flow, from its tangent equations."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from hoomsde.errors import InputError, Warnings
+from hoomsde.planning.optomechanics import Optomechanics
+from hoomsde.planning.step import StepJudge
+from hoomsde.result import Result, Source, single_run
+from hoomsde.runfile import Setup
+from hoomsde.theory.reporting import eigenvalues
+from hoomsde.theory.spectra import is_mean_field_hierarchy
+from integrators import SDE, dt
+from integrators.calculus import derivative
+from integrators.ensemble import Clock, Ensemble
+from integrators.lanes import LANES
+from integrators.schemes import DEFAULT, SCHEMES
+from integrators.stepper import Stepper
+
+_LOOKS = 2000
+_BLOCKS = 10
+_MOST_STEPS = 2 * 10**7
+
+
+class Lyapunov(NamedTuple):
+    exponent: float
+    stderr: float
+    motion: str
+    """"stable point", "limit cycle", "chaos", "unbounded growth", or "undecided" if it has not converged."""
+
+
+@cache
+def _with_tangent(sde: SDE, varied: tuple[str, ...]) -> SDE:
+    tangent = {x: sp.Symbol(f"change of {x}", real=x.is_real) for x in sde.states if x.name in varied}
+    drift = dict(zip(sde.states, sde.drift, strict=False))
+    equations = {x: f * dt for x, f in drift.items()}
+    return SDE(equations | {change: derivative(drift[x], tangent) * dt for x, change in tangent.items()})
+
+
+def _starts(result: Result) -> np.ndarray:
+    """(2, LANES): a and b where kept trajectories ended, or else spread about where the run began."""
+    paths, case = result.trajectories, Optomechanics([result.setup], Warnings())
+    if len(paths["a"]) and not len(result["escape/time"]):
+        ends = np.array([np.resize(paths[name][:, -1], LANES) for name in "ab"])
+    else:
+        ends = np.repeat(case.start, LANES, axis=1)
+    # Exactly on an unstable point, the flow would never leave it.
+    return ends + np.outer([0, 1e-3], np.exp(2j * np.pi * np.arange(LANES) / LANES))
+
+
+def _noise_free(setup: Setup, start: np.ndarray, duration: float) -> Optomechanics:
+    follows_nonlinear = setup.model.closure == "exact" or setup.model.name == "minimal"
+    name = "nonlinear" if follows_nonlinear else setup.model.name
+    changes = {"model.name": name, "model.noise": "none", "model.closure": None, "model.printed": None}
+    changes |= dict.fromkeys(
+        (
+            "run.step",
+            "run.sample_interval",
+            "run.settle",
+            "output.mode",
+            "output.snapshots",
+            "output.spectrogram",
+        )
+    )
+    bare = setup.replace(changes | {"run.initial": {"a": complex(start[0]), "b": complex(start[1])}})
+    return Optomechanics([bare.resolved(duration=duration)], Warnings())
+
+
+def lyapunov(source: Source, duration: float | None = None) -> Lyapunov:
+    """Carries the run's last states on without noise for `duration`, and measures over the second half of it.
+
+    Left out, that is 3000 mechanical periods or the run's own length, as far as a second or two allow.
+    """
+    result = single_run(source)
+    setup, starts = result.setup, _starts(result)
+    if setup.drive.pulsed:
+        raise InputError("A Lyapunov exponent needs a drive that goes on. This one is pulsed.")
+    leading, omega = float(eigenvalues(setup)[0].real), setup.system.omega_m
+    longest = 50 * _LOOKS / max(omega / 2, abs(leading))  # so that nothing overflows between two looks
+    wanted = duration or min(max(result.time[-1], 2e4 / omega), longest)
+    case = _noise_free(setup, starts[:, 0], wanted)
+    step = StepJudge(case, SCHEMES[DEFAULT], stationary=False).choose(bias=3e-4)
+    steps = wanted / step if duration else min(wanted / step, _MOST_STEPS)
+    looks = _LOOKS * int(np.ceil(wanted / longest))
+    clock = Clock(step, int(np.ceil(steps / looks)))
+
+    skipped = ("a_bar", "b_bar", "b") if is_mean_field_hierarchy(case.settings) else ("a_bar", "b_bar")
+    sde = _with_tangent(case.model.sde, tuple(x.name for x in case.model.sde.states if x.name not in skipped))
+    stepper, tangent = (
+        Stepper(case.problem.for_sde(sde), DEFAULT, clock),
+        slice(case.model.sde.state_rows, sde.state_rows),
+    )
+    x = sde.layout.pack(case.model.state(*starts) | {"a_bar": starts[0], "b_bar": starts[1]})
+    x[:, tangent] = np.random.default_rng(0).standard_normal(x[:, tangent].shape)
+    ensemble, gains = Ensemble.start(stepper.kernel, x, 0, np.arange(LANES)), np.empty((looks, LANES))
+    for look in range(looks):
+        stepper.advance(ensemble, clock.steps_per_sample)
+        length = np.linalg.norm(ensemble.state[0, tangent], axis=0)
+        ensemble.state[0, tangent] /= length
+        gains[look] = np.log(length)
+
+    late = np.cumsum(gains[looks // 2 :], axis=0).reshape(_BLOCKS, -1, LANES).mean(axis=1)
+    rates = np.diff(late, axis=0) / (clock.sample * looks / 2 / _BLOCKS)
+    exponent = float(rates.mean())
+    if not np.isfinite(exponent):
+        raise InputError(
+            "The noise-free equations diverge from the run's last states, so they have no Lyapunov exponent."
+        )
+    # The lanes may all follow one orbit, so they count for their differences but not for their number.
+    error = float(np.hypot(rates.std() / np.sqrt(_BLOCKS - 2), 1e-3 / (clock.sample * looks)))
+    return Lyapunov(exponent, error, _motion(case, exponent, error, ensemble, sde))
+
+
+def _motion(case: Optomechanics, exponent: float, error: float, ensemble: Ensemble, sde: SDE) -> str:
+    if exponent < -3 * error:
+        return "stable point" if not case.moving else "locked to the drive"
+    if case.settings.name != "nonlinear":
+        return "unbounded growth" if exponent > 3 * error else "undecided"
+    b = sde.layout.take(ensemble.state[0], "b", axis=0)
+    # Near the working point, a positive exponent is only its instability, not yet saturated.
+    if (
+        2 * case.system.g0 * abs(b - case.point.b) < 0.02 * np.minimum(case.system.kappa, case.system.omega_m)
+    ).all():
+        return "undecided"
+    if exponent > 3 * error:
+        slow_growth = exponent * case.duration < 20
+        return "undecided" if slow_growth else "chaos"
+    return "limit cycle"

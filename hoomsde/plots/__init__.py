@@ -1,0 +1,19 @@
+"""Matplotlib figures of results and analyses."""
+
+import os
+
+from matplotlib.figure import Figure
+
+from hoomsde.plots.canvas import figure_path
+from hoomsde.plots.grids import stability_figure, sweep_figure
+from hoomsde.plots.runs import run_figure
+from hoomsde.result import Source, as_result
+
+
+def plot(source: Source, path: str | os.PathLike[str] | None = None) -> Figure:
+    """The figure of any result, or of the file of that name. With a `path` it is saved, as PNG, PDF or SVG."""
+    target, result = None if path is None else figure_path(path), as_result(source)
+    figure = {"sweep": sweep_figure, "stability": stability_figure}.get(result.kind, run_figure)(result)
+    if target:
+        figure.savefig(target)
+    return figure

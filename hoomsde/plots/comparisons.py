@@ -1,0 +1,98 @@
+"""A run beside its theories, with the residuals of the one that it should agree with."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hoomsde.analysis.agreement import Agreement
+from hoomsde.analysis.comparison import Comparison
+from hoomsde.plots.canvas import COLOURS, MEASURED, along_x, curve, log_if_wide, new_figure
+from hoomsde.plots.runs import title_of
+from hoomsde.result import Result
+
+_STYLES = {
+    "moments": (COLOURS[0], "-"),
+    "additive": (COLOURS[1], "--"),
+    "linear": (COLOURS[2], "-."),
+    "convolution": (COLOURS[3], "-"),
+    "convolution-printed": (COLOURS[4], ":"),
+}
+
+
+def _x(axes: Axes, result: Result, agreement: Agreement) -> np.ndarray:
+    path, label = ("spectra/omega", "ω") if agreement.theory in _STYLES else ("time", "time")
+    return along_x(axes, agreement.axis, result.datasets[path].units, label)
+
+
+def draw_agreements(axes: Axes, result: Result, agreements: Sequence[Agreement]) -> None:
+    """One measured curve, and each theory of it."""
+    first = agreements[0]
+    x, spectral = _x(axes, result, first), first.theory in _STYLES
+    curve(
+        axes,
+        x,
+        first.measured,
+        first.error,
+        color="#999999",
+        linewidth=3 if len(x) < 1500 else 1,
+        label="Monte Carlo",
+    )
+    for agreement in agreements:
+        colour, dashes = _STYLES.get(agreement.theory, (COLOURS[0], "-"))
+        curve(
+            axes,
+            x,
+            agreement.predicted,
+            color=colour,
+            linestyle=dashes,
+            label=f"{agreement.theory}: {agreement.verdict}",
+        )
+    log_if_wide(axes, first.measured, *(agreement.predicted for agreement in agreements))
+    # A theory that is wrong by many orders must not flatten the rest.
+    if spectral and axes.get_ylim()[1] > 1e3 * first.measured.max():
+        top = max(
+            [
+                first.measured.max(),
+                *(a.predicted.max() for a in agreements if a.predicted.max() < 1e3 * first.measured.max()),
+            ]
+        )
+        axes.set_ylim(0.8 * first.measured.min(), 5 * top)
+        for line, agreement in zip(axes.get_lines()[1:], agreements, strict=True):
+            if agreement.predicted.max() > 5 * top:
+                line.set_label(f"{line.get_label()} (off scale)")
+    axes.set_ylabel(f"spectrum of {first.variable}" if spectral else first.variable)
+    axes.legend(fontsize="small", framealpha=0.85, loc="upper right" if spectral else "best")
+
+
+def draw_residuals(axes: Axes, result: Result, agreement: Agreement) -> None:
+    known = agreement.error > 0
+    residual = (agreement.measured - agreement.predicted) / np.where(
+        known, agreement.error, np.nan if known.any() else 1
+    )
+    if known.any():
+        axes.axhspan(-2, 2, color=COLOURS[5], alpha=0.2, linewidth=0)
+    curve(axes, _x(axes, result, agreement), residual, color=MEASURED, linewidth=0.6)
+    against = agreement.theory if agreement.theory in _STYLES else "theory"
+    axes.set_ylabel(f"(run − {against})" + "\n/ error" * bool(known.any()), fontsize="small")
+
+
+def comparison_figure(comparison: Comparison) -> Figure:
+    names = (
+        dict.fromkeys(a.variable for a in comparison.agreements)
+        if comparison.kind == "spectra"
+        else ("photons", "phonons")
+    )
+    groups = [[a for a in comparison.agreements if a.variable == name] for name in names]
+    figure = new_figure(9, 4.4 * max(len(groups), 1) + 0.5, title_of(comparison.result))
+    if not groups:
+        figure.text(0.5, 0.5, "No theory has a stationary state here.", horizontalalignment="center")
+        return figure
+    rows = figure.subplots(2 * len(groups), height_ratios=[3, 1] * len(groups), sharex=True)
+    for upper, lower, group in zip(rows[::2], rows[1::2], groups, strict=True):
+        draw_agreements(upper, comparison.result, group)
+        draw_residuals(lower, comparison.result, group[0])
+    for axes in rows[:-1]:
+        axes.set_xlabel("")
+    return figure

@@ -1,0 +1,174 @@
+"""Sweeps and stability maps."""
+
+import json
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, LogNorm, SymLogNorm
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from hoomsde.plots.canvas import COLOURS, MEASURED, log_if_wide, new_figure, scaled
+from hoomsde.result import Result
+
+_MOST_CURVES = len(COLOURS)
+_CATEGORIES = ("#f0f0f0", COLOURS[5], COLOURS[3], COLOURS[1])
+
+
+def _place(axes: Axes, side: str, result: Result, path: str) -> np.ndarray:
+    """Labels the side "x" or "y" with an axis of the grid, and returns the coordinates along it."""
+    values, label = result[path], path.removeprefix("axes/")
+    if values.dtype.kind == "U":
+        axes.set(
+            **{f"{side}ticks": np.arange(len(values)), f"{side}ticklabels": values, f"{side}label": label}
+        )
+        return np.arange(len(values))
+    factor, label = scaled(values, result.datasets[path].units, label)
+    geometric = (
+        len(values) > 2
+        and values.min() > 0
+        and np.allclose(values[1:] / values[:-1], values[1] / values[0], rtol=1e-6)
+    )
+    axes.set(**{f"{side}label": label, f"{side}scale": "log" if geometric else "linear"})
+    return values / factor
+
+
+def _cells(axes: Axes, result: Result, labels: Sequence[str], values: np.ndarray, **style: object) -> object:
+    edges, order = [], []
+    for side, label in zip("xy", labels, strict=True):
+        centres = _place(axes, side, result, label)
+        order.append(np.argsort(centres))
+        logarithmic = getattr(axes, f"get_{side}scale")() == "log"
+        centres = np.log(np.sort(centres)) if logarithmic else np.sort(centres)
+        wider = (
+            np.pad(centres, 1, "reflect", reflect_type="odd")
+            if len(centres) > 1
+            else centres + np.arange(-1, 2)
+        )
+        edges.append((np.exp if logarithmic else np.asarray)((wider[1:] + wider[:-1]) / 2))
+    return axes.pcolormesh(*edges, values[np.ix_(*order)].T, rasterized=True, **style)  # type: ignore[arg-type]
+
+
+def sweep_figure(result: Result) -> Figure:
+    """Occupations over the first two axes; further axes are held at their first value."""
+    labels, pulsed = result.datasets["summary/plan"].axes, result.setup.drive.pulsed
+    held = (slice(None),) * min(len(labels), 2) + (0,) * (len(labels) - 2)
+    title = "At the end of the run" if pulsed else "Averaged after settling"
+    title += "".join(f", {label.removeprefix('axes/')} = {result[label][0]}" for label in labels[2:])
+    with_spectra = len(labels) == 1 and "spectra/omega" in result
+    figure = new_figure(10 + 5 * with_spectra, 4.4, title)
+    panels = figure.subplots(1, 2 + with_spectra)
+    for axes, name in zip(panels, ("photons", "phonons"), strict=False):
+        values, errors = (
+            result[f"summary/{'final_' * pulsed}{name}{suffix}"][held] for suffix in ("", "_stderr")
+        )
+        if values.ndim == 2 and min(values.shape) > _MOST_CURVES:
+            wide = np.nanmin(values, initial=1) > 0 and np.nanmax(values, initial=0) > 30 * np.nanmin(
+                values, initial=np.inf
+            )
+            figure.colorbar(
+                _cells(axes, result, labels[:2], values, norm=LogNorm() if wide else None), label=name
+            )  # type: ignore[arg-type]
+        else:
+            _draw_curves(axes, result, labels[:2], values, errors)
+            axes.set_ylabel(name)
+    if with_spectra:
+        name = next(name for name in result.spectra if name != "omega")
+        image = _cells(panels[2], result, (labels[0], "spectra/omega"), result.spectra[name], norm=LogNorm())
+        figure.colorbar(image, label=f"spectrum of {name}")  # type: ignore[arg-type]
+    return figure
+
+
+def _draw_curves(
+    axes: Axes, result: Result, labels: Sequence[str], values: np.ndarray, errors: np.ndarray
+) -> None:
+    if values.ndim == 2 and values.shape[0] < values.shape[1]:
+        labels, values, errors = labels[::-1], values.T, errors.T
+    x = _place(axes, "x", result, labels[0])
+    order = np.argsort(x)
+    names = result[labels[1]] if values.ndim == 2 else [None]
+    for name, y, error, colour in zip(
+        names, np.atleast_2d(values.T), np.atleast_2d(errors.T), COLOURS, strict=False
+    ):
+        label = f"{name:.4g}" if isinstance(name, float) else name
+        axes.errorbar(x[order], y[order], error[order], fmt=".-", color=colour, linewidth=1, label=label)
+    log_if_wide(axes, values.ravel())
+    if values.ndim == 2:
+        units = result.datasets[labels[1]].units
+        axes.legend(title=labels[1].removeprefix("axes/") + f" ({units})" * (units != "1"), fontsize="small")
+
+
+def stability_figure(result: Result) -> Figure:
+    labels, timed = result.datasets["bistable"].axes, "lower/outcome" in result
+    branches = ["lower", "upper"] if result["bistable"].any() else ["lower"]
+    figure = new_figure(5 * (2 + timed), 4 * len(branches) + 1.2)
+    rows = figure.subplots(len(branches), 2 + timed, squeeze=False, sharex=True, sharey=True)
+    omega = result.setup.system.omega_m
+    for row, branch in zip(rows, branches, strict=True):
+        rates = result[f"{branch}/rate/linear4"] / omega
+        norm = SymLogNorm(max(result.setup.system.gamma_m / omega, 1e-9), vmin=-1, vmax=1)
+        image = _cells(row[0], result, labels, rates, norm=norm, cmap="RdBu_r")
+        figure.colorbar(image, ax=row[0], label="growth rate / Ω")  # type: ignore[arg-type]
+        row[0].set_title(f"{branch} branch: eigenvalues of linear4")
+        outlines = _draw_outlines(row[1], result, labels, branch)
+        last = branch == branches[-1]
+        _draw_categories(
+            row[1],
+            result,
+            labels,
+            f"{branch}/class",
+            json.loads(result.attributes["classes"]) * last,
+            outlines * last,
+        )
+        row[1].set_title("the paper's classes, from linear4 and ho5")
+        if timed:
+            _draw_categories(
+                row[2],
+                result,
+                labels,
+                f"{branch}/outcome",
+                json.loads(result.attributes["outcomes"]) * last,
+                [],
+            )
+            row[2].set_title(f"nonlinear, followed for {result.attributes['periods']:g} periods")
+    for axes in rows.flat:
+        axes.label_outer()
+    return figure
+
+
+def _draw_categories(
+    axes: Axes, result: Result, labels: Sequence[str], path: str, names: list[str], more: list[Line2D]
+) -> None:
+    _cells(
+        axes, result, labels, result[path], cmap=ListedColormap(_CATEGORIES), vmin=-0.5, vmax=3.5, zorder=0
+    )
+    if names:
+        patches = [
+            Patch(facecolor=colour, edgecolor="#888888", label=name)
+            for colour, name in zip(_CATEGORIES, names, strict=True)
+        ]
+        axes.legend(
+            handles=[*patches, *more],
+            fontsize="x-small",
+            loc="upper center",
+            bbox_to_anchor=(0.5, -0.16),
+            ncols=2,
+        )
+
+
+def _draw_outlines(axes: Axes, result: Result, labels: Sequence[str], branch: str) -> list[Line2D]:
+    x, y = (_place(axes, side, result, label) for side, label in zip("xy", labels, strict=True))
+    regions = {
+        "critical photon number": (result[f"{branch}/above_critical"] > 0, MEASURED, "--"),
+        "ho7 unstable": (result[f"{branch}/rate/ho7"] > 0, COLOURS[2], "-"),
+        "ho3 unstable": (result[f"{branch}/rate/ho3"] > 0, COLOURS[4], "-"),
+    }
+    for region, colour, dashes in regions.values():
+        if min(region.shape) > 1 and region.any() and not region.all():
+            axes.contour(x, y, region.T, [0.5], colors=colour, linestyles=dashes, linewidths=1)
+    return [
+        Line2D([], [], color=colour, linestyle=dashes, label=name)
+        for name, (_, colour, dashes) in regions.items()
+    ]

@@ -1,0 +1,57 @@
+"""Growth and saturation against time."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hoomsde.analysis.growth_rate import Growth
+from hoomsde.plots.canvas import COLOURS, MEASURED, curve, new_figure
+from hoomsde.plots.runs import time_axis, title_of
+from hoomsde.theory.spectra import point_of
+
+
+def draw_growth(axes: Axes, found: Growth) -> None:
+    result, amplitude = found.result, np.sqrt(found.power)
+    x, centre = time_axis(axes, result), getattr(point_of(result.setup), found.variable)
+    for k, path in enumerate(result.trajectories[found.variable][:8]):
+        curve(
+            axes,
+            x,
+            abs(path - centre),
+            color="#bbbbbb",
+            linewidth=0.5,
+            label=None if k else "single trajectories",
+        )
+    curve(axes, x[: len(amplitude)], amplitude, color=MEASURED, linewidth=1.6, label="rms of the ensemble")
+    if found.window and found.rate:
+        first, last = np.searchsorted(result.time, found.window)
+        middle, unit = (first + last) // 2, " /s" * result.setup.si
+        axes.axvspan(
+            x[first],
+            x[last],
+            color=COLOURS[5],
+            alpha=0.2,
+            linewidth=0,
+            label=f"measured rate {found.rate:.4g}{unit}",
+        )
+        line = amplitude[middle] * np.exp(
+            found.predicted * (result.time[[first, last]] - result.time[middle])
+        )
+        axes.plot(
+            x[[first, last]], line, "--", color=COLOURS[3], label=f"eigenvalue {found.predicted:.4g}{unit}"
+        )
+    if found.saturation_predicted:
+        axes.axhline(found.saturation_predicted, color=COLOURS[2], linestyle=":", label="power balance")
+    if amplitude.max() > 0:
+        axes.set_yscale("log")
+        axes.set_ylim(bottom=amplitude[amplitude > 0].min() / 5)
+    axes.set_ylabel(f"distance of {found.variable} from the working point")
+    axes.legend(fontsize="small", loc="lower right")
+
+
+def growth_figure(found: Growth) -> Figure:
+    figure = new_figure(
+        8, 5, f"{title_of(found.result)}: {'it grows' if found.growing else 'no exponential growth'}"
+    )
+    draw_growth(figure.subplots(), found)
+    return figure
