@@ -46,7 +46,7 @@ class Check:
     trajectories: int
     errors: dict[str, StepError]
     step_error: float
-    """The largest significant change of a mean or variance, extrapolated to a step of zero."""
+    """The largest change of a mean or variance, extrapolated to a step of zero."""
     verdict: str
     sdeint_difference: float | None
     """Between the compiled Euler scheme and sdeint's, relative; None where sdeint is not installed."""
@@ -90,11 +90,16 @@ def check(setup: Setup | CustomSetup | FilePath) -> Check:
         )
 
     errors = {name: _step_error(total, plan.case.noisy) for name, total in sums.items()}
-    change = max(max(e.mean, abs(e.variance) - 2 * e.variance_stderr) for e in errors.values())
     order = plan.scheme.drift_order
-    error = change / (1 - 2.0**-order)
-    verdict = f"The step is fine: means and variances are off by about {error:.1g}."
+    error, least = (
+        max(max(e.mean, abs(e.variance) - doubt * e.variance_stderr) for e in errors.values())
+        / (1 - 2.0**-order)
+        for doubt in (0, 2)
+    )
+    verdict = f"The step is fine: means and variances are off by about {error:.1g} at most."
     if error > TOLERANCE:
+        verdict = "Paths part on halving the step, as they do in chaos, so this check cannot tell."
+    if least > TOLERANCE:
         better = frame.clock.step * (TOLERANCE / 3 / error) ** (1 / order)
         verdict = f"The step is too long: means or variances are off by about {error:.0%}. Try run.step = {better:.2g}."
         verdict += " If the motion is chaotic, paths part at any step." * (

@@ -64,6 +64,7 @@ def demo(path: FilePath | None = None, overwrite: bool = False, progress: bool =
     warm = setup("warm", model={"name": "ho5"}, run={"duration": 4000, "trajectories": 1024, "seed": 1})
     pulse = setup(
         "toroid",
+        system={"temperature": "1 K"},
         drive={"shape": "gaussian", "center": "0.6 us", "sigma": "0.15 us", "power": "0.4 mW"},
         run={"duration": "2 us", "trajectories": 2048, "seed": 1},
     )

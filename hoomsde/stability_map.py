@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from hoomsde.dataset import Dataset, Datasets, Units
 from hoomsde.engine.pools import check_pool
 from hoomsde.errors import InputError, Warnings
 from hoomsde.execution import FilePath
 from hoomsde.perturbation import OUTCOMES, follow_perturbations
+from hoomsde.progress import progress_bar
 from hoomsde.result import Result
 from hoomsde.resuming import refuse_to_overwrite
 from hoomsde.runfile import Setup
@@ -139,14 +139,12 @@ def _in_time(
         both[:, 1, bistable[:, j] > 0] = measured[:, len(detunings) :]
         return both
 
-    with ThreadPoolExecutor(cores) as pool:
-        columns = tqdm(
-            pool.map(column, reversed(range(len(drives)))),
-            total=len(drives),
-            disable=not progress,
-            leave=False,
-        )
-        rate, amplitude, outcome = np.stack(list(columns)[::-1], axis=-1)
+    columns = []
+    with ThreadPoolExecutor(cores) as pool, progress_bar(len(drives), progress) as bar:
+        for measured in pool.map(column, range(len(drives))):
+            columns.append(measured)
+            bar.update()
+    rate, amplitude, outcome = np.stack(columns, axis=-1)
     parts = (
         ("rate/nonlinear", rate, Units(setup.si).time(-1)),
         ("amplitude", amplitude, "1"),

@@ -37,11 +37,15 @@ class Agreement:
 
     @property
     def largest_ratio(self) -> float | None:
-        """The largest factor, either way, between the two curves, where the measured one stands clear of its error."""
-        measured, predicted = abs(self.measured), abs(self.predicted)
+        """The largest factor, either way, between two positive curves, where the measured one is above its noise."""
+        measured, predicted = self.measured, self.predicted
+        if measured.ndim > 1 or np.iscomplexobj(measured):
+            return None
         clear = (
-            (measured > 3 * self.error) & (predicted > 1e-6 * measured) & (measured > 1e-6 * measured.max())
+            (measured > 3 * self.error) & (predicted > 1e-9 * measured) & (measured > 1e-9 * measured.max())
         )
+        if self.variable in ("photons", "phonons"):  # these pass through zero, where a ratio is noise alone
+            clear &= np.minimum(measured, predicted) > 1e-3 * predicted.max() + 5 * self.error
         return float(np.exp(abs(np.log(measured[clear] / predicted[clear])).max())) if clear.any() else None
 
     def as_dict(self) -> dict[str, object]:

@@ -1,7 +1,6 @@
 """Keeps a pool busy with legs, adds up what they bring, and pauses now and then to save the work."""
 
 import signal
-import sys
 import threading
 import time
 from collections import deque
@@ -10,13 +9,12 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from tqdm import tqdm
-
 from hoomsde.engine.job import Leg
 from hoomsde.engine.pools import Pool
 from hoomsde.observers.base import Flight
 from hoomsde.observers.tallies import Totals
 from hoomsde.planning.plan import Plan
+from hoomsde.progress import progress_bar
 
 SAVE_EVERY = 3.0
 """Seconds, or five times as long as saving took."""
@@ -49,13 +47,10 @@ class Driver:
         """Raises KeyboardInterrupt on Ctrl-C or SIGTERM, once the work is saved."""
         work = self._work
         costs = [plan.job.seconds(work.first_trajectory) for plan in self._plans]
-        layout = "{percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
-        pace = 0.1 if sys.stderr.isatty() else 10.0  # a log file wants few lines
-        share = self._fraction_done() if work.plan < len(costs) else 0.0
-        with self._catching_signals(), tqdm(
-            total=1.001 * sum(costs), initial=sum(costs[: work.plan]) + share * sum(costs[work.plan : work.plan + 1]),
-            bar_format=layout, disable=not progress, leave=False, mininterval=pace, delay=0.3,
-        ) as bar:  # fmt: skip
+        done = sum(costs[: work.plan]) + (
+            self._fraction_done() * costs[work.plan] if work.plan < len(costs) else 0
+        )
+        with self._catching_signals(), progress_bar(sum(costs), progress, done) as bar:
             while work.plan < len(self._plans):
                 for share in self._fly_plan():
                     bar.update(share * costs[work.plan])
