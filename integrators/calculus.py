@@ -6,6 +6,8 @@ import sympy as sp
 
 # Linear over the reals, so they commute with a derivative along a direction.
 REAL_LINEAR = (sp.conjugate, sp.re, sp.im)
+# Added to |x| in a denominator, it gives |x| the slope 0 at 0, and so x |x| its true derivative.
+_TINY = sp.Float(1e-150)
 
 
 def derivative(expr: sp.Expr, direction: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
@@ -24,12 +26,13 @@ def derivative(expr: sp.Expr, direction: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr
     if isinstance(expr, REAL_LINEAR):
         return expr.func(inner[0], evaluate=False)
     if isinstance(expr, sp.Abs):
-        return _half_square_derivative(expr.args[0], inner[0]) / expr
+        return _half_square_derivative(expr.args[0], inner[0]) / (expr + _TINY)
     if expr.is_Pow:
         base, exponent = expr.args
         if isinstance(base, sp.Abs) and inner[1] == 0:  # |x|² has a derivative at 0, though |x| has none
             change = _half_square_derivative(base.args[0], derivative(base.args[0], direction))
-            return exponent * base ** (exponent - 2) * change
+            modulus = base if (exponent - 2).is_nonnegative else base + _TINY
+            return exponent * modulus ** (exponent - 2) * change
         by_exponent = expr * sp.log(base) * inner[1] if inner[1] != 0 else 0
         return exponent * base ** (exponent - 1) * inner[0] + by_exponent
     return expr.fdiff() * inner[0]
@@ -46,7 +49,7 @@ def is_linear(expr: sp.Expr, symbols: Collection[sp.Symbol]) -> bool:
     if expr.is_Mul:
         factors = [factor for factor in expr.args if not factor.free_symbols.isdisjoint(symbols)]
         return len(factors) == 1 and is_linear(factors[0], symbols)
-    return expr == 0 or expr in symbols
+    return expr in (0, sp.Float(0)) or expr in symbols
 
 
 def nonlinear_part(expr: sp.Expr, states: Collection[sp.Symbol], signals: Collection[sp.Symbol]) -> sp.Expr:

@@ -56,7 +56,7 @@ class Ensemble:
     def as_first_sample(self, rows: int) -> "Stretch":
         """The initial state, in the form of output."""
         values = np.moveaxis(self.state[:, :rows], 0, 1).reshape(1, rows, -1)
-        return Stretch(0, np.empty((0, rows, values.shape[2])), 0, np.ascontiguousarray(values))
+        return Stretch(0, np.empty((0, rows, values.shape[2])), 0, values.copy())
 
     @property
     def alive(self) -> np.ndarray:

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
+from integrators.calculus import REAL_LINEAR
+
 if TYPE_CHECKING:
     from integrators.sde import SDE
 
@@ -55,11 +57,20 @@ class Numeric:
         units, noises = np.eye(self._sde.layout.size), self._unit_noises[:, None]
         return self._evaluate(self._sde.diffusion_derivative, x, values, 2, noises, units).swapaxes(-1, -2)
 
-    def probes(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """Fixed random states and coefficients, at which identities and zeros can be told."""
-        rng = np.random.default_rng(0)
-        states = {x.name: _probe(x, rng) for x in self._sde.variables}
-        return self._sde.layout.pack(states), {c.name: _probe(c, rng) for c in self._sde.coefficients}
+    def probes(self) -> tuple[np.ndarray, dict[Any, np.ndarray]]:
+        """Fixed random states and coefficients, at which identities and zeros can be told.
+
+        Each function's argument is drawn as well, or tanh(x − 50) would pass for a constant.
+        """
+        sde, rng = self._sde, np.random.default_rng(0)
+        states = {x.name: _probe(x, rng) for x in sde.variables}
+        values = {c.name: _probe(c, rng) for c in sde.coefficients}
+        calls = set().union(*(row.atoms(sp.Function) for row in [*sde.drift, *sde.diffusion]))
+        arguments = {call.args[0] for call in calls if not isinstance(call, REAL_LINEAR)}
+        for argument in sorted(arguments, key=sp.default_sort_key):
+            if not (argument.is_Symbol or argument.is_number):
+                values[argument] = _probe(argument, rng)
+        return sde.layout.pack(states), values
 
     def takes_complex_values(self, expr: sp.Expr) -> bool:
         rng = np.random.default_rng(0)
@@ -87,11 +98,13 @@ class Numeric:
         directions = np.zeros(layout.size) if directions is None else directions
         leading = [layout.take(x, s.name) for s in sde.states]
         leading += [np.asarray(values[c.name], float if c.is_real else complex) for c in sde.coefficients]
+        drawn = [key for key in values if not isinstance(key, str)]
+        leading += [values[argument] for argument in drawn]
         arguments = [argument[(..., *[None] * new_axes)] for argument in leading]
         arguments += sde.noise_layout.unpack(noises).values()
         arguments += [layout.take(directions, s.name) for s in sde.states]
         shape = np.broadcast_shapes(noises.shape[:-1], *(argument.shape for argument in arguments))
-        symbols = [*sde.states, *sde.coefficients, *sde.noises, *sde.directions.values()]
+        symbols = [*sde.states, *sde.coefficients, *drawn, *sde.noises, *sde.directions.values()]
         results = evaluate(rows, dict(zip(symbols, arguments, strict=True)))
         result = layout.pack(dict(zip(layout.names, results, strict=True)))
         return np.broadcast_to(result, (*shape, layout.size))
@@ -115,7 +128,7 @@ def evaluate(exprs: Iterable[sp.Expr], values: Mapping[sp.Symbol, Any]) -> list[
     return [value(expr) for expr in exprs]
 
 
-def _probe(symbol: sp.Symbol, rng: np.random.Generator) -> np.ndarray:
+def _probe(symbol: sp.Expr, rng: np.random.Generator) -> np.ndarray:
     size = rng.uniform(0.1, 0.9, _PROBES)
     if not symbol.is_real:
         return size * np.exp(2j * np.pi * rng.random(_PROBES))

@@ -1,7 +1,7 @@
 """A stochastic differential equation, stated in SymPy and checked."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from typing import Any
 
@@ -36,6 +36,10 @@ class SDE:
     ) -> None:
         if calculus not in ("ito", "stratonovich"):
             raise SDEError(f'calculus must be "ito" or "stratonovich", not {calculus!r}')
+        if not all(isinstance(table, Mapping) for table in (equations, integrals or {})):
+            raise SDEError("equations and integrals must be dictionaries, as in {x: -x * dt + dW}")
+        if not isinstance(noises, Iterable):
+            raise SDEError(f"noises must be a list of symbols, as in [{noises}]")
         self.states, self.integrals, self.noises = tuple(equations), tuple(integrals or {}), tuple(noises)
         self.variables = self.states + self.integrals
         sides = [_expression(side) for side in [*equations.values(), *(integrals or {}).values()]]
@@ -49,7 +53,9 @@ class SDE:
         self.layout, self.noise_layout = _layout(self.variables), _layout(self.noises)
         self.state_rows = self.layout.rows(self.states[-1].name).stop
         self.directions = {x: sp.Dummy(f"d{x}", real=x.is_real) for x in self.states}
-        self.drift = [side.xreplace({dt: sp.S.One, **dict.fromkeys(noises, sp.S.Zero)}) for side in sides]
+        self.drift = [
+            side.xreplace({dt: sp.S.One, **dict.fromkeys(self.noises, sp.S.Zero)}) for side in sides
+        ]
         self.diffusion = [side.xreplace({dt: sp.S.Zero}) for side in sides]
         self.diffusion_derivative = [derivative(row, self.directions) for row in self.diffusion]
         self.numeric = Numeric(self)
@@ -82,9 +88,7 @@ class SDE:
     @cached_property
     def ito_correction(self) -> list[sp.Expr]:
         """½ Σⱼ (Gⱼ·∇) Gⱼ: the Itô drift less the Stratonovich drift."""
-        products = self._noise_products
-        total = np.einsum("pjji->pi", products)
-        needed = _nonzero(total, np.einsum("pjji->pi", np.abs(products)))
+        needed = _nonzero(*(np.einsum("pjji->pi", part) for part in self._noise_products))
         correction = [sp.S.Zero] * len(self.variables)
         for unit in self._unit_noises() if needed.any() else ():
             column = [g.xreplace(unit) for g in self.diffusion]
@@ -97,20 +101,21 @@ class SDE:
     @cached_property
     def noncommuting(self) -> tuple[tuple[int, int], ...]:
         """The pairs j < k of real noises whose Lévy area a scheme of strong order 1 needs."""
-        products = self._noise_products
+        products, sizes = self._noise_products
         return tuple(
             (j, k)
             for j, k in combinations(range(self.noise_layout.size), 2)
-            if _nonzero(products[:, j, k] - products[:, k, j], np.abs(products[:, j, k])).any()
+            if _nonzero(products[:, j, k] - products[:, k, j], sizes[:, j, k] + sizes[:, k, j]).any()
         )
 
     @cached_property
-    def _noise_products(self) -> np.ndarray:
-        """(Gⱼ·∇) Gₖ at random points, where an identity holds only if it holds everywhere."""
+    def _noise_products(self) -> tuple[np.ndarray, np.ndarray]:
+        """(Gⱼ·∇) Gₖ, and its size before terms cancel, at random points: only true identities hold there."""
         x, values = self.numeric.probes()
         with np.errstate(all="ignore"):
             gradient, columns = self.numeric.diffusion_jacobian(x, values), self.numeric.diffusion(x, values)
-            return np.einsum("pkil,plj->pjki", gradient, columns)
+            along = partial(np.einsum, "pkil,plj->pjki")
+            return along(gradient, columns), along(np.abs(gradient), np.abs(columns))
 
     def _unit_noises(self) -> Iterable[dict[sp.Symbol, sp.Expr]]:
         for noise in self.noises:

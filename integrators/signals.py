@@ -16,6 +16,13 @@ def is_signal(value: Any) -> bool:
     return callable(value) or (isinstance(value, list) and bool(value) and callable(value[0]))
 
 
+def read(name: str, source: Any, times: np.ndarray) -> np.ndarray:
+    values = np.asarray(source(times))
+    if values.dtype.kind not in "biufc" or values.shape not in ((), (1,), times.shape):
+        raise SDEError(f"the function for {name} must give one number for each time in an array")
+    return np.broadcast_to(values, times.shape)
+
+
 class Signals:
     """Each source is a function of an array of times, or a list of such functions, one for each point.
 
@@ -53,8 +60,9 @@ class Signals:
         source = self._sources[name]
         source = source[point] if isinstance(source, list) else source
         times = edges[:-1] + self._offset * self._step
-        values = np.broadcast_to(
-            source.average(edges) if hasattr(source, "average") else source(times), times.shape
+        averaged = hasattr(source, "average")
+        values = (
+            np.broadcast_to(source.average(edges), times.shape) if averaged else read(name, source, times)
         )
         if not np.isfinite(values).all():
             raise SDEError(f"{name} is not finite at t = {times[~np.isfinite(values)][0]:g}")

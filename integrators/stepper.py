@@ -43,7 +43,6 @@ class Stepper:
         parameters |= {f"origin {row}": values for row, values in enumerate(problem.origin.T)}
         for name, value in problem.values.items():
             parameters |= {f"re of {name}": value.real, f"im of {name}": value.imag}
-        self._constants = _constants(kernel, parameters, problem.points)
         self._flows = np.empty((2, 0, problem.points))
         if method.exponential:
             jacobian, drift = problem.linearisation()
@@ -52,6 +51,7 @@ class Stepper:
             ]
             rows, columns = np.transpose(kernel.flow_entries)
             self._flows = np.array(flows)[:, :, rows, columns].swapaxes(1, 2)
+        self._constants = _constants(kernel, parameters, problem.points)
         self.area_terms = _area_terms(problem, clock.step) if kernel.area_pairs else 0
 
     def scratch_per_step(self, lanes: int) -> int:
@@ -69,7 +69,7 @@ class Stepper:
         return 40 + 20 * normals + (len(kernel.kick.nodes) + len(kernel.flow.nodes)) // 2
 
     def draw(self, ensemble: Ensemble, steps: int) -> np.ndarray:
-        """The next unit-step noise (steps, rows, lanes) of the ensemble's own streams: increments, then areas."""
+        """The next unit-step noise (steps, rows, lanes) of the ensemble's streams: increments, then areas."""
         channels = len(self.kernel.noise_rows)
         if self.kernel.area_pairs:
             pairs = [

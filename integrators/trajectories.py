@@ -1,13 +1,14 @@
 """The plainest use: integrate a small ensemble and return its trajectories."""
 
 from collections.abc import Mapping
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from integrators.ensemble import Clock, Ensemble
 from integrators.errors import SDEError
-from integrators.problem import Problem, by_name
+from integrators.problem import Problem, by_name, checked, common_size
 from integrators.sde import SDE
 from integrators.stepper import Stepper
 
@@ -37,18 +38,23 @@ def integrate(
     (steps, pairs, trajectories) are the Lévy areas of `sde.noncommuting`. A noise that enters integrals
     alone is still drawn. Exponential schemes linearise about `about`, or else the mean initial state.
     """
-    if not (step > 0 and steps > 0 and sample_every > 0 and steps % sample_every == 0 and trajectories > 0):
-        raise SDEError("step, steps and trajectories must be positive, and steps a multiple of sample_every")
+    _check_counts(step, steps=steps, sample_every=sample_every, trajectories=trajectories, seed=seed)
+    if increments is not None:
+        increments = _real_array("increments", increments, steps, sde.noise_layout.size)
+    elif areas is not None:
+        raise SDEError("areas belong to a Brownian path: give its increments too")
     start = initial_states(sde, initial)
-    count = trajectories if increments is None else np.shape(increments)[-1]
+    count = trajectories if increments is None else increments.shape[-1]
+    about = {name: np.mean(v) for name, v in start.items()} if about is None else by_name(about)
+    if unknown := about.keys() - {symbol.name for symbol in sde.states + sde.coefficients}:
+        raise SDEError(f"about gives {', '.join(sorted(unknown))}, which is neither state nor coefficient")
+    problem = Problem(sde, values, about)
+    for what, size in (("an initial state", common_size(start)), ("a coefficient", problem.points)):
+        if size not in (1, count):
+            raise SDEError(f"{what} has {size} values, but there are {count} trajectories")
     x = np.broadcast_to(sde.layout.pack(start), (count, sde.layout.size))
-    problem = Problem(
-        sde, values, {name: np.mean(v) for name, v in start.items()} if about is None else about
-    )
-    if problem.points not in (1, count):
-        raise SDEError(f"a coefficient has {problem.points} values, but there are {count} trajectories")
     stepper = Stepper(problem, scheme, Clock(step, sample_every))
-    supplied = None if increments is None else _unit_noise(stepper, sde, increments, areas, steps)
+    supplied = None if increments is None else _unit_noise(stepper, increments, areas)
     ensemble = Ensemble.start(stepper.kernel, x, seed, np.arange(count), np.arange(count) % problem.points)
     samples = [x.T[None]]
     for first in range(0, steps, _STRETCH):
@@ -69,32 +75,38 @@ def initial_states(sde: SDE, initial: Mapping[Any, Any]) -> dict[str, Any]:
     if given.keys() != set(names):
         raise SDEError(f"initial must give each of {names}, not {list(given)}")
     for x in sde.states:
-        value = np.asarray(given[x.name])
-        if (
-            value.dtype.kind not in "iufc"
-            or not np.isfinite(value).all()
-            or (x.is_real and np.any(value.imag))
-        ):
-            raise SDEError(f"{x} must start at a finite {'real ' if x.is_real else ''}number, not {value}")
+        checked(x, given[x.name], "a finite number at the start")
     return given
 
 
-def _unit_noise(
-    stepper: Stepper, sde: SDE, increments: np.ndarray, areas: np.ndarray | None, steps: int
-) -> np.ndarray:
+def _check_counts(step: float, **counts: int) -> None:
+    if not (isinstance(step, Real) and 0 < step < np.inf):
+        raise SDEError(f"step must be a positive number, not {step!r}")
+    for name, count in counts.items():
+        least = 0 if name == "seed" else 1
+        if not isinstance(count, Integral) or count < least:
+            raise SDEError(f"{name} must be an integer of at least {least}, not {count!r}")
+    if counts["steps"] % counts["sample_every"]:
+        raise SDEError("steps must be a multiple of sample_every")
+
+
+def _real_array(name: str, given: Any, steps: int, rows: int) -> np.ndarray:
+    array = np.asarray(given)
+    fits = array.ndim == 3 and array.shape[:2] == (steps, rows) and array.shape[2] > 0
+    if not (fits and array.dtype.kind in "iuf" and np.isfinite(array).all()):
+        raise SDEError(f"{name} must be real and finite, of shape ({steps}, {rows}, trajectories)")
+    return array
+
+
+def _unit_noise(stepper: Stepper, increments: np.ndarray, areas: np.ndarray | None) -> np.ndarray:
     kernel, step = stepper.kernel, stepper.clock.step
-    if (
-        np.ndim(increments) != 3
-        or increments.shape[:2] != (steps, sde.noise_layout.size)
-        or np.iscomplexobj(increments)
-    ):
-        raise SDEError(f"increments must be real, of shape ({steps}, {sde.noise_layout.size}, trajectories)")
     unit = increments[:, list(kernel.noise_rows)] / np.sqrt(step)
     if not kernel.area_pairs:
         return unit
-    if areas is None or areas.shape != (steps, len(kernel.area_pairs), increments.shape[2]):
+    shape = len(increments), len(kernel.area_pairs), increments.shape[2]
+    if np.shape(() if areas is None else areas) != shape:
         raise SDEError(
-            f"the noises {kernel.area_pairs} do not commute, so this scheme needs their Lévy areas beside the "
-            f'increments, of shape ({steps}, {len(kernel.area_pairs)}, trajectories). "euler" needs none'
+            f"the noises {kernel.area_pairs} do not commute, so this scheme needs their Lévy areas beside "
+            f'the increments, of shape {shape}. "euler" needs none'
         )
-    return np.concatenate([unit, areas / step], axis=1)
+    return np.concatenate([unit, _real_array("areas", areas, *shape[:2]) / step], axis=1)

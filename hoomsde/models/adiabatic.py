@@ -10,7 +10,7 @@ _SCAN_POINTS = 2 * 10**6
 
 
 class AdiabaticField:
-    """ā(t). The drive is scanned once for where it leaves a branch, so that any stretch can be tabulated alone."""
+    """ā(t). One scan finds where the drive leaves a branch, so that any stretch can be tabulated alone."""
 
     def __init__(self, system: System, drive: Drive, branch: str, duration: float) -> None:
         self._system, self._drive = system, drive

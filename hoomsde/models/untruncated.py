@@ -28,7 +28,7 @@ def nonlinear(s: Setting) -> Equations:
 
 
 def linear(s: Setting, back_action: bool) -> Equations:
-    """To first order about ā and b̄: linear4, or without back action S17's linear3. a and b are whole fields."""
+    """Whole fields to first order about ā and b̄: linear4, or without back action S17's linear3."""
     shifted = a * real(s.b_bar) + s.a_bar * real(b - s.b_bar)
     photons = s.n_bar + 2 * real(s.a_bar.conjugate() * (a - s.a_bar)) if back_action else s.n_bar
     return {

@@ -71,7 +71,7 @@ def build_loop(kernel: Kernel) -> Callable[..., None]:
 
 
 def fill_normals(streams: Array, out: Array) -> None:
-    """Fills `out` (a multiple of DRAW, lanes) from `streams` (blocks, streams, 4, LANES), the first of each."""
+    """Fills `out` (a multiple of DRAW, lanes) from the first of `streams` (blocks, streams, 4, LANES)."""
     for block in range(len(streams)):
         for row in range(0, len(out), DRAW):
             draw((streams[block, 0], out[row : row + DRAW, block * LANES : (block + 1) * LANES]))

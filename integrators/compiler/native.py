@@ -18,6 +18,7 @@ import llvmlite.binding as llvm
 import numpy as np
 
 from integrators.compiler import cache as disk
+from integrators.errors import SDEError
 
 _LOCK = threading.Lock()
 _ENTRY = "entry_point"
@@ -103,8 +104,13 @@ def _toolchain() -> tuple[str, ...]:
 def _compile(function: Callable[..., None], kinds: Kinds, reorder: bool) -> bytes:
     import numba
 
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        raise SDEError("kernels exist only as compiled code: unset NUMBA_DISABLE_JIT")
     # Inlined, on borrowed arrays and without division checks, the code needs nothing of Numba's runtime.
-    options = {"error_model": "numpy", "fastmath": {"reassoc", "contract"} if reorder else False}
+    options: dict[str, Any] = {
+        "error_model": "numpy",
+        "fastmath": {"reassoc", "contract"} if reorder else False,
+    }
     names, arguments, types = [], [], []
     for k, (dtype, axes) in enumerate(kinds):
         shape = [f"n{k}_{axis}" for axis in range(axes)]
@@ -134,5 +140,8 @@ def _free_standing(assembly: str, entry: str) -> Any:
     # LLVM would abort the process on a symbol that only Numba's runtime defines.
     runtime = [f.name for f in module.functions if f.name.startswith(("numba", "NRT", "Py"))]
     if runtime:
-        raise RuntimeError(f"compiled code calls {runtime[0]}: unset NUMBA_BOUNDSCHECK and NUMBA_DEBUGINFO")
+        raise SDEError(
+            f"a kernel cannot be compiled with Numba's debugging aids, which call {runtime[0]}: "
+            "unset NUMBA_BOUNDSCHECK, NUMBA_DEBUGINFO and NUMBA_OPT"
+        )
     return module

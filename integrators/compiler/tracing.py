@@ -9,6 +9,17 @@ import sympy as sp
 from integrators.compiler.graph import Graph, Varying
 
 Pair = tuple[Any, Any]
+_X, _Y = sp.Dummy(real=True), sp.Dummy(real=True)
+_BY_PARTS = {
+    sp.sin: sp.sin(_X) * sp.cosh(_Y) + sp.I * sp.cos(_X) * sp.sinh(_Y),
+    sp.cos: sp.cos(_X) * sp.cosh(_Y) - sp.I * sp.sin(_X) * sp.sinh(_Y),
+    sp.tan: (sp.tan(_X) + sp.I * sp.tanh(_Y)) / (1 - sp.I * sp.tan(_X) * sp.tanh(_Y)),
+    sp.sinh: sp.sinh(_X) * sp.cos(_Y) + sp.I * sp.cosh(_X) * sp.sin(_Y),
+    sp.cosh: sp.cosh(_X) * sp.cos(_Y) + sp.I * sp.sinh(_X) * sp.sin(_Y),
+    sp.tanh: (sp.tanh(_X) + sp.I * sp.tan(_Y)) / (1 + sp.I * sp.tanh(_X) * sp.tan(_Y)),
+    sp.atan: sp.I / 2 * (sp.log(1 + _Y - sp.I * _X) - sp.log(1 - _Y + sp.I * _X)),
+}
+"""f(X + iY), in forms that overflow only where f does."""
 
 
 def _times(x: Pair, y: Pair) -> Pair:
@@ -85,5 +96,4 @@ class Tracer:
         if function is sp.exp:
             size = apply("exp", real)
             return size * apply("cos", imaginary), size * apply("sin", imaginary)
-        z = sp.Dummy()
-        return Tracer(self._graph, {z: value})(function(z).rewrite(sp.log if function is sp.atan else sp.exp))
+        return Tracer(self._graph, {_X: (real, 0.0), _Y: (imaginary, 0.0)})(_BY_PARTS[function])
