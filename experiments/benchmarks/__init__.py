@@ -1,0 +1,1 @@
+"""Speed, scaling and work against error. Run each as `python -m experiments.benchmarks.NAME`."""
