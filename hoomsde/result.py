@@ -93,17 +93,12 @@ class Result:
         With `coherent` false the mean field is left out, which for b leaves the thermal phonons that cooling
         removes. Without noise there is no vacuum to subtract.
         """
-        path = f"{'settled' if settled else 'mean_square'}/{variable}"
-        values, error = self[path], self[f"{path}_stderr"]
-        if not coherent:
-            values, count = self.variance(variable), np.maximum(self["remaining"], 1)
-            if settled:
-                values, count = (
-                    values[..., self.time >= self.attributes["settle"]].mean(axis=-1),
-                    count[..., -1],
-                )
-            # A Gaussian variance has this error at one time; the scatter of |x|² over time is a bound too.
-            error = np.minimum(error, values / np.sqrt(count))
+        if settled or coherent:
+            path = f"{'mean_square' if not settled else 'settled' if coherent else 'settled_variance'}/{variable}"
+            values, error = self[path], self[f"{path}_stderr"]
+        else:  # with the error of a Gaussian's variance
+            values = self.variance(variable)
+            error = values / np.sqrt(np.maximum(self["remaining"] - 1, 1))
         return values - 0.5 * self.attributes["noisy"], error
 
     def point(self, *index: int) -> "Result":
@@ -130,7 +125,7 @@ class Result:
             ):
                 datasets[path.removeprefix(prefix)] = Dataset(values, dataset.units, labels)
         kept = {key: value for key, value in self.attributes.items() if key not in ("axes", "plans")}
-        own = {"kind": "run", "run_file": setup.resolved(**resolved).to_toml(), "settle": resolved["settle"]}
+        own = {"kind": "run", "run_file": setup.resolved(**resolved).to_toml()}
         return Result(kept | own | {"noisy": int(setup.model.noise != "none")}, datasets)
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:

@@ -38,13 +38,7 @@ class Study(ABC):
     def datasets(self, totals: Sequence[Totals]) -> Datasets: ...
 
     def attributes(self) -> dict[str, Any]:
-        first = self.plans[0]
-        return {
-            "kind": self.kind,
-            "run_file": self.run_file,
-            "noisy": int(first.case.noisy),
-            "settle": first.resolved["settle"],
-        }
+        return {"kind": self.kind, "run_file": self.run_file, "noisy": int(self.plans[0].case.noisy)}
 
     def identity(self) -> Identity:
         return identity_of(self.attributes(), self.inputs)

@@ -11,7 +11,7 @@ FALSE_ALARM = 1e-4
 """The chance that a correct theory is said to disagree."""
 SPECTRUM_ALLOWANCE = 0.005
 """Relative. It covers the step's error and the aliasing of far tails."""
-_TOO_NOISY = 0.25
+COVARIANCES = "linear4 covariances"
 
 
 @dataclass(frozen=True)
@@ -28,12 +28,20 @@ class Agreement:
     """"agrees", "disagrees" or "too noisy to tell"."""
 
     @property
+    def spectral(self) -> bool:
+        return self.theory != COVARIANCES
+
+    @property
     def misfit(self) -> float | None:
         """The rms difference in units of its standard error: about 1 for a correct theory."""
         known = self.error > 0
         if not known.any():
             return None
-        return float(np.sqrt(np.mean((abs(self.measured - self.predicted)[known] / self.error[known]) ** 2)))
+        measured, predicted, error = self.measured[known], self.predicted[known], self.error[known]
+        if self.spectral:  # an estimate that came out low has a low error too
+            doubt = 1 + 3 * error / abs(measured)
+            error = error * np.clip(predicted / abs(measured), 1 / doubt, doubt)
+        return float(np.sqrt(np.mean((abs(measured - predicted) / error) ** 2)))
 
     @property
     def largest_ratio(self) -> float | None:
@@ -44,7 +52,7 @@ class Agreement:
         clear = (
             (measured > 3 * self.error) & (predicted > 1e-9 * measured) & (measured > 1e-9 * measured.max())
         )
-        if self.variable in ("photons", "phonons"):  # these pass through zero, where a ratio is noise alone
+        if not self.spectral:  # occupations pass through zero, where a ratio is noise alone
             clear &= np.minimum(measured, predicted) > 1e-3 * predicted.max() + 5 * self.error
         return float(np.exp(abs(np.log(measured[clear] / predicted[clear])).max())) if clear.any() else None
 
@@ -77,7 +85,8 @@ def judge_spectrum(measured: np.ndarray, error: np.ndarray, predicted: np.ndarra
         if (abs(offset) > SPECTRUM_ALLOWANCE + critical * spread).any():
             return "disagrees"
         size *= 4
-    return "agrees" if np.median(relative) < _TOO_NOISY else "too noisy to tell"
+    decisive = np.median(relative) < min(0.5, 0.02 * np.sqrt(len(relative)))
+    return "agrees" if decisive else "too noisy to tell"
 
 
 def judge_series(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hoomsde.analysis.agreement import Agreement, judge_series, judge_spectrum
+from hoomsde.analysis.agreement import COVARIANCES, Agreement, judge_series, judge_spectrum
 from hoomsde.analysis.shots import shot_statistics
 from hoomsde.analysis.window import seen_through_window
 from hoomsde.errors import InputError, Warnings
@@ -131,7 +131,7 @@ def _compare_in_time(result: Result) -> Iterator[Agreement]:
         verdict = judge_series(
             measured, error, predicted, _SERIES_ALLOWANCE * abs(predicted).max() + 1e-9, count
         )
-        return Agreement(name, "linear4 covariances", axis, measured, error, predicted, verdict)
+        return Agreement(name, COVARIANCES, axis, measured, error, predicted, verdict)
 
     for name, variable, predicted in ("photons", "a", history.photons), ("phonons", "b", history.phonons):
         yield agreement(name, time, *(values[whole] for values in result.occupation(variable)), predicted)

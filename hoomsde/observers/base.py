@@ -33,6 +33,10 @@ class Frame:
     def is_integral(self, name: str) -> bool:
         return self.layout.rows(name).start >= self.state_rows
 
+    def part_rows(self, names: Iterable[str]) -> np.ndarray:
+        """(names, 2): the rows of the real part and of the imaginary; the same row twice for a real variable."""
+        return np.array([(rows.start, rows.stop - 1) for rows in map(self.layout.rows, names)])
+
     def tick_rows(self, name: str) -> slice:
         rows = self.layout.rows(name)
         return slice(rows.start - self.state_rows, rows.stop - self.state_rows)

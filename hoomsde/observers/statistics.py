@@ -13,13 +13,11 @@ from integrators.ensemble import Stretch
 
 def _tally(
     samples: np.ndarray,  # (samples, rows, lanes)
-    rows: np.ndarray,  # (variables, 2): the rows of the real part and the imaginary; the same twice if real
+    rows: np.ndarray,  # as Frame.part_rows gives them
     age: np.ndarray,  # (points, trajectories), in samples from the first
-    first_late: int,
     count: np.ndarray,  # (points, samples)
-    mean: np.ndarray,  # (points, samples, 3 variables): of Re x, Im x and |x|²
+    mean: np.ndarray,  # (points, samples, variables, 3): of Re x, Im x and |x|²
     scatter: np.ndarray,
-    late: np.ndarray,  # (variables, lanes): each trajectory's sum of |x|² after settling
 ) -> None:
     n = age.shape[1]
     for s in range(len(samples)):
@@ -30,7 +28,7 @@ def _tally(
             count[p, s], weight = alive, 1 / max(alive, 1)
             for v in range(len(rows)):
                 real, imaginary = samples[s, rows[v, 0], p * n :], samples[s, rows[v, 1], p * n :]
-                is_complex, sums = 1.0 * (rows[v, 0] != rows[v, 1]), late[v, p * n :]
+                is_complex = 1.0 * (rows[v, 0] != rows[v, 1])
                 mean_x = mean_y = mean_q = sum_x = sum_y = sum_q = 0.0
                 for i in range(n):
                     x, y = real[i], imaginary[i] * is_complex
@@ -39,97 +37,53 @@ def _tally(
                 mean_x, mean_y, mean_q = mean_x * weight, mean_y * weight, mean_q * weight
                 for i in range(n):
                     x, y = real[i], imaginary[i] * is_complex
-                    x, y, q = (
-                        (x - mean_x, y - mean_y, x * x + y * y - mean_q) if ages[i] >= s else (0.0, 0.0, 0.0)
-                    )
+                    x, y, q = (x - mean_x, y - mean_y, x * x + y * y - mean_q) if ages[i] >= s else (0.0, 0.0, 0.0)
                     sum_x, sum_y, sum_q = sum_x + x * x, sum_y + y * y, sum_q + q * q
-                    sums[i] += q + mean_q if s >= first_late else 0.0
-                mean[p, s, 3 * v], mean[p, s, 3 * v + 1], mean[p, s, 3 * v + 2] = mean_x, mean_y, mean_q
-                scatter[p, s, 3 * v], scatter[p, s, 3 * v + 1], scatter[p, s, 3 * v + 2] = sum_x, sum_y, sum_q
+                mean[p, s, v, 0], mean[p, s, v, 1], mean[p, s, v, 2] = mean_x, mean_y, mean_q
+                scatter[p, s, v, 0], scatter[p, s, v, 1], scatter[p, s, v, 2] = sum_x, sum_y, sum_q
 
 
 _tally_natively = native(_tally, reorder=True)
 
 
 class Statistics(Observer):
-    """E x and E|x|² against time, and E|x|² averaged from the sample `settled` on."""
+    """E x and E|x|² against time."""
 
-    def __init__(self, frame: Frame, settled: int) -> None:
+    def __init__(self, frame: Frame) -> None:
         super().__init__(frame)
-        self._settled = min(max(settled, 1), frame.intervals)
-        self._rows = np.array([(r.start, r.stop - 1) for r in map(frame.layout.rows, frame.variables)])
+        self._rows = frame.part_rows(frame.variables)
 
     def totals(self) -> Shapes:
-        frame, size = self.frame, len(self._rows)
-        series = Moments.shapes("series", (frame.points, frame.intervals + 1), 3 * size)
-        return series | Moments.shapes("settled", (frame.points,), size)
-
-    def carried(self, lanes: int) -> Shapes:
-        return {"late": ((len(self._rows), lanes), float)}
+        return Moments.shapes("series", (self.frame.points, self.frame.intervals + 1), 3 * len(self._rows))
 
     def observe(self, flight: Flight, stretch: Stretch) -> Iterator[Contribution]:
         if not len(stretch.samples):
             return
-        batch, first = flight.batch, stretch.first_sample
-        shape = len(batch.points), len(stretch.samples), 3 * len(self._rows)
-        count, mean, scatter = np.empty(shape[:2], np.int64), np.empty(shape), np.empty(shape)
-        age = flight.ensemble.age.astype(np.int64) // self.frame.clock.steps_per_sample - first
-        late = flight.carried["late"]
-        _tally_natively(
-            stretch.samples,
-            self._rows,
-            age.reshape(shape[0], -1),
-            self._settled - first,
-            count,
-            mean,
-            scatter,
-            late,
-        )
-        yield Pooled("series", (batch.point_slice, sample_slice(stretch)), Moments(count, mean, scatter))
-
-    def finish(self, flight: Flight) -> Iterator[Contribution]:
-        batch = flight.batch
-        averages = batch.by_point(flight.carried["late"]) / (self.frame.intervals + 1 - self._settled)
-        yield Pooled(
-            "settled", batch.point_slice, Moments.of(averages, batch.by_point(flight.ensemble.alive))
-        )
+        shape = len(flight.batch.points), len(stretch.samples)
+        count, (mean, scatter) = np.empty(shape, np.int64), np.empty((2, *shape, len(self._rows), 3))
+        age = flight.ensemble.age.astype(np.int64) // self.frame.clock.steps_per_sample - stretch.first_sample
+        _tally_natively(stretch.samples, self._rows, age.reshape(shape[0], -1), count, mean, scatter)
+        moments = Moments(count, mean.reshape(*shape, -1), scatter.reshape(*shape, -1))
+        yield Pooled("series", (flight.batch.point_slice, sample_slice(stretch)), moments)
 
     def report(self, totals: Totals) -> Datasets:
-        frame, series, settled = (
-            self.frame,
-            Moments.stored(totals, "series"),
-            Moments.stored(totals, "settled"),
-        )
+        frame, series = self.frame, Moments.stored(totals, "series")
         datasets = {"remaining": Dataset(series.count, axes=("point", "time"))}
         for v, name in enumerate(frame.variables):
-            own = Moments(
-                series.count, series.mean[..., 3 * v : 3 * v + 3], series.scatter[..., 3 * v : 3 * v + 3]
-            )
-            mean, variance = own.mean.copy(), _variance_of_mean(own, frame)
+            own = Moments(series.count, series.mean[..., 3 * v : 3 * v + 3], series.scatter[..., 3 * v : 3 * v + 3])
+            mean, variance = own.mean.copy(), own.variance_of_mean() if frame.noisy else np.zeros_like(own.mean)
             hold_last(mean, own.count > 0)
             hold_last(variance, own.count > 1)
+            first = mean[..., 0] + 1j * mean[..., 1] if frame.layout.is_complex(name) else mean[..., 0]
             (axis, samples), power = frame.time_axis(name), frame.time_power(name)
             for path, values, order in (
-                (
-                    f"mean/{name}",
-                    mean[..., 0] + 1j * mean[..., 1] if frame.layout.is_complex(name) else mean[..., 0],
-                    1,
-                ),
+                (f"mean/{name}", first, 1),
                 (f"mean/{name}_stderr", np.sqrt(variance[..., 0] + variance[..., 1]), 1),
                 (f"mean_square/{name}", mean[..., 2].copy(), 2),
                 (f"mean_square/{name}_stderr", np.sqrt(variance[..., 2]), 2),
             ):
                 datasets[path] = Dataset(values[:, samples], frame.units.time(order * power), ("point", axis))
-            if settled.count.any():
-                units, survived = frame.units.time(2 * power), np.where(settled.count > 0, 1.0, np.nan)
-                error = np.sqrt(_variance_of_mean(settled, frame)[:, v])
-                datasets[f"settled/{name}"] = Dataset(settled.mean[:, v] * survived, units, ("point",))
-                datasets[f"settled/{name}_stderr"] = Dataset(error * survived, units, ("point",))
         return datasets
-
-
-def _variance_of_mean(moments: Moments, frame: Frame) -> np.ndarray:
-    return moments.variance_of_mean() if frame.noisy else np.zeros_like(moments.mean)
 
 
 class Covariance(Observer):

@@ -92,6 +92,19 @@ class Moments:
             np.where(self.count > 1, (self.count - 1.0) * self.count, np.nan)
         )
 
+    def power_about(self, centre: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """From the products of (|z|², Re z, Im z): E|z − centre|², and the variance of that estimate.
+
+        Left out, the centre is E z itself.
+        """
+        errors, mean = self.variance_of_mean(), self.mean[..., 1] + 1j * self.mean[..., 2]
+        # The square of an estimated mean runs high by its own variance.
+        excess = np.nan_to_num(errors[..., 1, 1] + errors[..., 2, 2]) if centre is None else 0.0
+        centre = mean if centre is None else centre
+        power = self.mean[..., 0] - abs(mean) ** 2 + abs(mean - centre) ** 2 + excess
+        gradient = np.stack([np.ones_like(power), -2 * centre.real, -2 * centre.imag], axis=-1)
+        return power, np.einsum("...i,...ij,...j", gradient, errors, gradient).clip(0)
+
 
 @dataclass(frozen=True)
 class Pooled:

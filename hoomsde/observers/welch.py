@@ -123,13 +123,7 @@ class Welch(Observer):
         if not power.count.any():
             return {}
         density, variance = power.mean.copy(), power.variance_of_mean()
-
-        # E|X − E X|² = E|X|² − |E X|², where the square of an estimated mean runs high by its variance.
-        errors = zero.variance_of_mean()
-        gradient = np.concatenate([np.ones_like(zero.mean[..., :1]), -2 * zero.mean[..., 1:]], axis=-1)
-        excess = np.nan_to_num(errors[..., 1, 1] + errors[..., 2, 2])
-        density[:, self._mean_bins] -= (zero.mean[..., 1:] ** 2).sum(axis=-1) - excess
-        variance[:, self._mean_bins] = np.einsum("...i,...ij,...j", gradient, errors, gradient).clip(0)
+        density[:, self._mean_bins], variance[:, self._mean_bins] = zero.power_about()
 
         # One trajectory has no scatter, but a Gaussian signal's is known.
         alone = density**2 / independent_segments(band.count)

@@ -24,6 +24,8 @@ class Lines:
         self.narrowest = 2 * float(abs(self.modes.real).min())
         """The least full width at half maximum."""
         self.band = float((abs(self.modes.imag) + 3 * abs(self.modes.real)).max())
+        self.sharp_band = float((abs(self.modes) * (abs(self.modes.imag) > 4 * abs(self.modes.real))).max())
+        """The highest frequency of a line that is sharp, unlike that of a cavity with unresolved sidebands."""
 
     def settling_times(self, *tolerances: float) -> list[float]:
         """When variances will be within each relative tolerance of their stationary values."""

@@ -49,6 +49,8 @@ class Optomechanics(Case):
         self.pulsed = any(drive.pulsed for drive in drives)
         self.signal_rate = max(drive.rate(self.duration) for drive in drives)
         self.peak = np.array([drive.peak for drive in drives])
+        if any(tone.peak and not len(tone.lit(self.duration)) for drive in drives for tone in drive.tones):
+            warnings.add("A pulse is off throughout the run. Check its times against run.duration.")
         self.model = build_model(first.model, self.moving)
         self.variables = self.model.variables
         self.quantities = known_quantities(self.variables, first.output.homodyne)
@@ -69,6 +71,19 @@ class Optomechanics(Case):
         self.band = float((detuning + 2 * system.omega_m + 1.5 * system.kappa).max()) + self.signal_rate
         self.least_band = 1.25 * float(system.omega_m.max())
         self.default_spectra = ("a_out",) if self.noisy and not self.pulsed else ()
+        self._warn_of_vacuum_heating()
+
+    def _warn_of_vacuum_heating(self) -> None:
+        """In symmetric ordering the vacuum's |a|² fluctuates, and pushes the mirror as no real vacuum does."""
+        system, model = self.system, self.settings
+        if self.noisy and (model.name in ("nonlinear", "minimal") or model.closure == "exact"):
+            time = 1 / np.maximum(system.gamma_m, 1 / self.duration)
+            added = time * system.g0**2 * system.kappa / (2 * (system.kappa**2 + system.omega_m**2))
+            if (added > 0.05 + 0.02 * system.n_thermal * system.gamma_m * time).any():
+                self.warnings.add(
+                    f"system.g0 is too large for these semiclassical equations: their vacuum noise adds up to "
+                    f"{added.max():.2g} phonons that a quantum treatment would not. Use linear4, or a master equation."
+                )
 
     def _working_point(self, alpha: np.ndarray) -> WorkingPoint:
         models = [setup.model for setup in self._setups]

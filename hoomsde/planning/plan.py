@@ -11,6 +11,7 @@ from hoomsde.engine.route import Route, dark_spans
 from hoomsde.errors import InputError
 from hoomsde.observers.base import Batch, Flight, Frame, Observer
 from hoomsde.observers.records import Escapes, Paths, Snapshots, TemporalMode
+from hoomsde.observers.settled import Settled
 from hoomsde.observers.spectrogram import Spectrogram
 from hoomsde.observers.statistics import Covariance, Statistics
 from hoomsde.observers.tallies import Totals
@@ -54,7 +55,7 @@ class Plan:
 
         self._judge = StepJudge(case, self.scheme, stationary)
         tick = (
-            spectra.longest_tick(case, quantities, band, case.duration / intervals)
+            spectra.longest_tick(case, quantities, lines, band, case.duration / intervals)
             if quantities
             else math.inf
         )
@@ -126,7 +127,8 @@ class Plan:
 
     def _observers(self, settled: int) -> list[Observer]:
         frame, output = self.frame, self.case.output
-        observers: list[Observer] = [Statistics(frame, settled), Escapes(frame), Paths(frame, self.keep)]
+        observers: list[Observer] = [Statistics(frame), Escapes(frame), Paths(frame, self.keep)]
+        observers.append(Settled(frame, self.case.watched, self.problem.origin, settled))
         scattered = frame.noisy and frame.trajectories > 1
         if output.covariance and not scattered:
             raise InputError(

@@ -51,14 +51,16 @@ def with_interval_means(sde: SDE, sources: frozenset[str]) -> SDE:
     return sde.with_integrals(integrals) if integrals else sde
 
 
-def longest_tick(case: Case, quantities: list[Quantity], band: float, interval: float) -> float:
+def longest_tick(case: Case, quantities: list[Quantity], lines: Lines, band: float, interval: float) -> float:
     """Ticks put every line within half of their Nyquist range, so that only far tails alias."""
     zoom, sde = case.output.zoom, case.problem.sde
-    if zoom:
-        return np.pi / 2 / max(band, 2 * abs(zoom.center) + zoom.span)
-    # A state has no white floor to hide even those, so it is oversampled and filtered.
-    bare = any(_integral_of(sde, quantity.source) != quantity.source for quantity in quantities)
-    return min(np.pi / 2 / band, interval / (1 + bare))
+    edge = abs(zoom.center) + zoom.span / 2 if zoom else np.pi / 2 / interval
+    # A broad line may lie beyond: its aliases only undo the droop, which is 0.2 % at an edge this far in.
+    resolving_sharp_lines = min(0.15 / edge, np.pi / 4 / max(lines.sharp_band, case.signal_rate, edge))
+    tick = max(np.pi / 2 / band, resolving_sharp_lines if lines.stable else 0)
+    # A state has no white floor to hide even far tails, so it is oversampled and filtered.
+    bare = zoom or any(_integral_of(sde, quantity.source) != quantity.source for quantity in quantities)
+    return min(tick, np.pi / 2 / edge / (2 if bare else 1))
 
 
 def choose_band(case: Case, frame: Frame, lines: Lines, settle: float) -> Band | None:

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 
 from hoomsde.errors import InputError
 from hoomsde.planning.case import Case
+from hoomsde.planning.lines import Lines
 from integrators.schemes import DEFAULT, SCHEMES, Scheme
 from integrators.step_size import Probe, StepAdvisor
 
 VISIBLE_BIAS = 0.02
-_BIAS = {"first order": 3e-3, "stationary": 1e-3, "transient": 1e-4, "noise-free": 1e-5}
+_BIAS = {"first order": 3e-3, "stationary": 1e-3, "long": 5e-3, "transient": 1e-4, "noise-free": 1e-5}
 """What a chosen step aims for. Transients are judged by their means, whose sampling error is far smaller."""
+_MANY_STEPS = 10**7
 
 
 class StepJudge:
@@ -29,7 +31,15 @@ class StepJudge:
 
     def choose(self, bias: float | None = None) -> float:
         advisor = self._advisor(self._case.probes(scout=True))
-        return advisor.step_for(self._scheme, bias) if bias else self._good_step(advisor, self._scheme)
+        if bias:
+            return advisor.step_for(self._scheme, bias)
+        step = self._good_step(advisor, self._scheme)
+        if self._kind == "stationary" and self._case.duration / step > _MANY_STEPS:
+            # A broad cavity line sets a step that a slow oscillator does not need.
+            sharp = Lines(self._case, self._case.variables).sharp_band
+            resolving = math.sqrt(12 * _BIAS["stationary"]) / sharp if sharp else math.inf
+            step = max(step, min(advisor.step_for(self._scheme, _BIAS["long"]), resolving))
+        return step
 
     def check(self, step: float, probes: Sequence[Probe], refuse: bool) -> None:
         """Warns of a step that is visibly biased at the origin or the probes; may refuse one that is unstable."""

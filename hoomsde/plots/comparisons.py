@@ -22,14 +22,14 @@ _STYLES = {
 
 
 def _x(axes: Axes, result: Result, agreement: Agreement) -> np.ndarray:
-    path, label = ("spectra/omega", "ω") if agreement.theory in _STYLES else ("time", "time")
+    path, label = ("spectra/omega", "ω") if agreement.spectral else ("time", "time")
     return along_x(axes, agreement.axis, result.datasets[path].units, label)
 
 
 def draw_agreements(axes: Axes, result: Result, agreements: Sequence[Agreement]) -> None:
     """One measured curve, and each theory of it."""
     first = agreements[0]
-    x, spectral = _x(axes, result, first), first.theory in _STYLES
+    x, spectral = _x(axes, result, first), first.spectral
     curve(
         axes,
         x,
@@ -74,7 +74,7 @@ def draw_residuals(axes: Axes, result: Result, agreement: Agreement) -> None:
     if known.any():
         axes.axhspan(-2, 2, color=COLOURS[5], alpha=0.2, linewidth=0)
     curve(axes, _x(axes, result, agreement), residual, color=MEASURED, linewidth=0.6)
-    against = agreement.theory if agreement.theory in _STYLES else "theory"
+    against = agreement.theory if agreement.spectral else "theory"
     axes.set_ylabel(f"(run − {against})" + "\n/ error" * bool(known.any()), fontsize="small")
 
 

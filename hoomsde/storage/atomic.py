@@ -18,24 +18,23 @@ def beside(path: Path, suffix: str) -> Path:
 @contextmanager
 def claimed(path: Path) -> Iterator[None]:
     """Holds the right to write `path`. The system gives it up if the process dies."""
+    marker = beside(path, ".lock")
     try:
         if path.exists() and not path.is_file():
-            raise InputError(
-                f"{path} is not a file. Give the name of the result, as in {path / 'result.h5'}."
-            )
-        lock = FileLock(beside(path, ".lock"), blocking=False)
+            raise InputError(f"{path} is not a file. Give the name of the result, as in {path / 'result.h5'}.")
+        lock = FileLock(marker, blocking=False)
         lock.acquire()
+        if not marker.exists():  # its holder removed it just now, so this lock would guard nothing
+            raise Timeout(str(marker))
     except Timeout:
         raise InputError(f"Another run is writing {path}. Wait for it, or choose another name.") from None
     except OSError as error:
-        raise InputError(
-            f"{path} cannot be written: {error.strerror}. Choose another folder or name."
-        ) from None
+        raise InputError(f"{path} cannot be written: {error.strerror}. Choose another folder or name.") from None
     try:
         yield
     finally:
         with suppress(OSError):
-            os.remove(lock.lock_file)
+            os.remove(marker)
         lock.release()
 
 

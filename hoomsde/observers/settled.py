@@ -1,0 +1,69 @@
+"""Averages over the time after settling. Their errors come from the scatter between trajectories."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from hoomsde.dataset import Dataset, Datasets
+from hoomsde.observers.base import Flight, Frame, Observer
+from hoomsde.observers.tallies import Contribution, Moments, Pooled, Shapes, Totals
+from integrators.compiler.native import native
+from integrators.ensemble import Stretch
+from integrators.lanes import padded
+
+
+def _accumulate(samples: np.ndarray, rows: np.ndarray, origin: np.ndarray, sums: np.ndarray) -> None:
+    """Adds |d|², Re d and Im d to `sums` (variables, 3, lanes), where d = x − `origin` (rows, lanes)."""
+    for sample in samples:
+        for v in range(len(rows)):
+            real, imaginary, is_complex = rows[v, 0], rows[v, 1], 1.0 * (rows[v, 0] != rows[v, 1])
+            for i in range(sample.shape[1]):
+                x, y = sample[real, i] - origin[real, i], (sample[imaginary, i] - origin[imaginary, i]) * is_complex
+                sums[v, 0, i] += x * x + y * y
+                sums[v, 1, i] += x
+                sums[v, 2, i] += y
+
+
+_accumulate_natively = native(_accumulate, reorder=False)
+
+
+class Settled(Observer):
+    """E|x|² and E|x − E x|² from sample `first` on. Sums are about `origin` (points, rows), to keep their digits."""
+
+    def __init__(self, frame: Frame, variables: Sequence[str], origin: np.ndarray, first: int) -> None:
+        super().__init__(frame)
+        self._variables, self._origin, self._first = variables, origin, min(first, frame.intervals)
+        self._rows = frame.part_rows(variables)
+
+    def totals(self) -> Shapes:
+        return Moments.shapes("settled", (self.frame.points, len(self._variables)), 3, products=True)
+
+    def carried(self, lanes: int) -> Shapes:
+        return {"settled": ((len(self._variables), 3, lanes), float)}
+
+    def observe(self, flight: Flight, stretch: Stretch) -> tuple[()]:
+        samples = stretch.samples[max(self._first - stretch.first_sample, 0) :]
+        if len(samples):
+            origin = np.ascontiguousarray(self._origin[padded(flight.ensemble.points)].T)
+            _accumulate_natively(samples, self._rows, origin, flight.carried["settled"])
+        return ()
+
+    def finish(self, flight: Flight) -> Iterator[Contribution]:
+        batch = flight.batch
+        averages = batch.by_point(flight.carried["settled"]) / (self.frame.intervals + 1 - self._first)
+        alive = batch.by_point(flight.ensemble.alive)[:, None]
+        yield Pooled("settled", batch.point_slice, Moments.of(averages, alive, products=True))
+
+    def report(self, totals: Totals) -> Datasets:
+        moments, datasets = Moments.stored(totals, "settled"), {}
+        if not moments.count.any():
+            return {}
+        origin = np.stack([self.frame.layout.take(self._origin, name) for name in self._variables], axis=1)
+        for group, centre in ("settled", -origin), ("settled_variance", None):
+            values, variance = moments.power_about(centre)
+            missing = np.where(moments.count > 0, 0.0, np.nan)
+            error = np.sqrt(variance) if self.frame.noisy else np.zeros_like(variance)
+            for v, name in enumerate(self._variables):
+                datasets[f"{group}/{name}"] = Dataset((values + missing)[:, v], axes=("point",))
+                datasets[f"{group}/{name}_stderr"] = Dataset((error + missing)[:, v], axes=("point",))
+        return datasets
