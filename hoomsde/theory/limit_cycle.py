@@ -1,11 +1,13 @@
 """Self-oscillation of the noise-free `nonlinear` equations, by the Bessel-series power balance.
 
-The mirror is taken to move as b = b̄ + B e^{−iΩt}, which holds while Γ, Γ_opt and δΩ are small against Ω
-and κ. With z = 2 g0 B/Ω and Δ_eff = Δ + K ⟨|a|²⟩, the cavity then follows exactly
+The mirror's position x = b + b* obeys x″ + Γ x′ + Ω₀² x = 2 g0 Ω |a|² exactly, with Ω₀² = Ω² + Γ²/4. It is
+taken to move as x̄ + 2 X cos ωt, which holds while Γ, Γ_opt and δΩ are small against Ω. With z = 2 g0 X/ω and
+Δ_eff = Δ + K ⟨|a|²⟩, the cavity then follows exactly
 
-    a = e^{iz sin Ωt} Σₙ cₙ e^{inΩt},     cₙ = α Jₙ(−z) / (i(Δ_eff − nΩ) − κ/2)
+    a = e^{iz sin ωt} Σₙ cₙ e^{inωt},     cₙ = α Jₙ(−z) / (i(Δ_eff − nω) − κ/2)
 
-and the part of |a|² that turns with B gives −Γ_opt/2 − iδΩ = (i g0 / B) Σₙ cₙ cₙ₊₁*.
+and the part of |a|² that turns with X gives Ω₀² − ω² + iω Γ_opt = (2 g0 Ω / X) Σₙ cₙ cₙ₊₁*. That is solved for ω,
+since a shift far below Ω still moves the sidebands across a narrow cavity. The amplitude B is the rms of b − b̄.
 """
 
 from dataclasses import dataclass
@@ -20,12 +22,13 @@ _LEAST_DEPTH = 1e-5
 _DEFAULT_DEPTH = 200.0
 """How far in z cycles are sought unasked; the cost grows as its square."""
 _TERMS_AT_ONCE = 2**17
+_MOST_ITERATIONS = 12
 
 
 @dataclass(frozen=True)
 class PowerBalance:
     damping: Numbers
-    """Γ_opt, an energy decay rate: d|B|/dt = −(Γ + Γ_opt) |B| / 2."""
+    """Γ_opt, an energy decay rate: dB/dt = −(Γ + Γ_opt) B / 2."""
     frequency_shift: Numbers
     """δΩ: the mirror swings at Ω + δΩ."""
     center: Numbers
@@ -37,7 +40,7 @@ class PowerBalance:
 @dataclass(frozen=True)
 class LimitCycle:
     amplitude: float
-    """|B|."""
+    """B, the rms of b − b̄."""
     stable: bool
     """Whether neighbouring amplitudes approach it."""
     frequency: float
@@ -54,24 +57,23 @@ def _term_count(depth: float) -> int:
 def _static_shift(pulls: np.ndarray, detunings: np.ndarray) -> np.ndarray:
     """The least root s of s = Σₙ pullsₙ / (¼ + (detuningsₙ + s)²) for each row, all in units of κ."""
 
-    def terms(shift: np.ndarray) -> np.ndarray:
-        return pulls / (0.25 + (detunings + shift[:, None]) ** 2)
+    def terms(shift: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        return pulls[rows] / (0.25 + (detunings[rows] + shift[:, None]) ** 2)
 
     # March up from zero. A Lorentzian is least at an end of any interval, which shows a long stride to be
     # free of roots. The shortest stride is far below the width of any feature.
     shortest = 1 / 64
-    low, stride = np.zeros(len(pulls)), np.full(len(pulls), shortest)
+    low, stride, k = np.zeros(len(pulls)), np.full(len(pulls), shortest), np.arange(len(pulls))
     at_low = terms(low)
-    while True:
-        high = low + stride
-        at_high = terms(high)
-        careful = stride <= shortest
-        if not np.any(~careful | (at_high.sum(axis=1) > high)):
-            break
-        clear = np.where(careful, at_high.sum(axis=1), np.minimum(at_low, at_high).sum(axis=1)) > high
-        low, at_low = np.where(clear, high, low), np.where(clear[:, None], at_high, at_low)
-        stride = np.where(clear, 2 * stride, np.maximum(stride / 2, shortest))
-    for _ in range(12):
+    while len(k):
+        high, careful = low[k] + stride[k], stride[k] <= shortest
+        at_high = terms(high, k)
+        clear = np.where(careful, at_high.sum(axis=1), np.minimum(at_low[k], at_high).sum(axis=1)) > high
+        low[k[clear]], at_low[k[clear]] = high[clear], at_high[clear]
+        stride[k] = np.where(clear, 2 * stride[k], np.maximum(stride[k] / 2, shortest))
+        k = k[clear | ~careful]
+    high = low + shortest
+    for _ in range(8):
         middle = (low + high) / 2
         below = terms(middle).sum(axis=1) > middle
         low, high = np.where(below, middle, low), np.where(below, high, middle)
@@ -94,30 +96,54 @@ def _harmonics(
     return np.sum(np.abs(sidebands) ** 2, axis=1), np.sum(sidebands[:, :-1] * sidebands[:, 1:].conj(), axis=1)
 
 
+def _balance(
+    sweep: np.ndarray, detuning: np.ndarray, omega_m: np.ndarray, gamma_m: np.ndarray, pull: np.ndarray
+) -> np.ndarray:
+    """Γ_opt, ω and Σ |cₙ|² for |α| = κ = 1. Arguments are flat; `sweep` is 2 g0 B."""
+    natural = omega_m**2 + gamma_m**2 / 4
+    damping, omega, mean = found = np.array([0 * sweep, np.sqrt(natural), 0 * sweep])
+    move, miss, k = np.zeros(len(sweep)), np.zeros(len(sweep)), np.arange(len(sweep))
+    for _ in range(_MOST_ITERATIONS):
+        swing = sweep[k] * omega_m[k] * np.sqrt(2 / (natural[k] + omega[k] ** 2))
+        mean[k], beat = _harmonics(swing / omega[k], detuning[k], omega[k], pull[k])
+        force = 2 * natural[k] * pull[k] * beat / swing
+        damping[k] = force.imag / omega[k]
+        latest = np.sqrt(np.maximum(natural[k] - force.real, 0)) - omega[k]
+        # A secant step, held near the plain one, and to frequencies at which the method can hold at all.
+        with np.errstate(all="ignore"):
+            gain = np.where(move[k] == 0, 1, move[k] / (miss[k] - latest))
+        move[k], miss[k] = np.where(gain > 0, np.minimum(gain, 3), 1) * latest, latest
+        omega[k] = np.clip(omega[k] + move[k], 0.7 * np.sqrt(natural[k]), 1.5 * np.sqrt(natural[k]))
+        k = k[abs(latest) > 1e-8 * np.minimum(omega_m[k], 1)]
+        if not len(k):
+            break
+    found[:2, k] = np.nan
+    return found
+
+
 def power_balance(system: System, alpha: Numbers, amplitude: Numbers) -> PowerBalance:
-    """Γ_opt, δΩ and b̄ while the mirror swings with |B| = `amplitude`. A cycle has Γ + Γ_opt = 0.
+    """Γ_opt, δΩ and b̄ while the mirror swings with B = `amplitude`. A cycle has Γ + Γ_opt = 0.
 
     The static shift is solved together with the sidebands; of several solutions the lowest is taken, as in
-    S9. Everything broadcasts.
+    S9. Γ_opt and δΩ are NaN where the light pulls the mirror too hard for a frequency to be found.
+    Everything broadcasts.
     """
-    kappa = system.kappa
+    kappa, omega_m = system.kappa, system.omega_m
     resonant_photons = np.abs(alpha / kappa) ** 2
-    depth = np.maximum(np.abs(2 * system.g0 * np.asarray(amplitude) / system.omega_m), _LEAST_DEPTH)
-    arguments = np.broadcast_arrays(
-        depth, system.detuning / kappa, system.omega_m / kappa, system.kerr * resonant_photons / kappa
-    )
-    flat = np.reshape(arguments, (4, -1))
+    sweep = np.maximum(np.abs(2 * system.g0 * np.asarray(amplitude)), _LEAST_DEPTH * omega_m)
+    rates = sweep, system.detuning, omega_m, system.gamma_m, system.kerr * resonant_photons
+    arguments = np.broadcast_arrays(*(rate / kappa for rate in rates))
+    flat = np.reshape(arguments, (5, -1))
     if not np.isfinite(flat).all():
         raise ValueError("the power balance needs a finite system, alpha and amplitude")
-    mean, beat = np.empty(flat.shape[1]), np.empty(flat.shape[1], complex)
-    at_once = max(1, _TERMS_AT_ONCE // _term_count(depth.max(initial=0)))
-    for first in range(0, len(mean), at_once):
-        part = slice(first, first + at_once)
-        mean[part], beat[part] = _harmonics(*flat[:, part])
-    photons = resonant_photons * mean.reshape(arguments[0].shape)
-    rate = 2j * system.g0**2 * resonant_photons * beat.reshape(arguments[0].shape) / (system.omega_m * depth)
-    center = 1j * system.g0 * photons / (1j * system.omega_m + system.gamma_m / 2)
-    return PowerBalance(-2 * rate.real, -rate.imag, center, photons)
+    found = np.empty((3, flat.shape[1]))
+    at_once = max(1, _TERMS_AT_ONCE // _term_count(np.max(sweep / omega_m, initial=0)))
+    for first in range(0, flat.shape[1], at_once):
+        found[:, first : first + at_once] = _balance(*flat[:, first : first + at_once])
+    damping, frequency, mean = found.reshape(3, *arguments[0].shape)
+    photons = resonant_photons * mean
+    center = 1j * system.g0 * photons / (1j * omega_m + system.gamma_m / 2)
+    return PowerBalance(damping * kappa, frequency * kappa - omega_m, center, photons)
 
 
 def _deepest_cycle(system: System, alpha: complex) -> float:
@@ -135,9 +161,9 @@ def _deepest_cycle(system: System, alpha: complex) -> float:
 
 
 def limit_cycles(system: System, alpha: complex, largest: float | None = None) -> tuple[LimitCycle, ...]:
-    """Every |B| > 0 with Γ + Γ_opt(B) = 0, ascending, for one system.
+    """Every B > 0 with Γ + Γ_opt(B) = 0, ascending, for one system.
 
-    The search ends at |B| = `largest`. Left out, it ends where no cycle can exist, or with a warning at
+    The search ends at B = `largest`. Left out, it ends where no cycle can exist, or with a warning at
     z = 200. Two cycles closer than 0.02 in z, about to merge and vanish, can be missed.
     """
     from scipy.optimize import brentq
@@ -150,7 +176,7 @@ def limit_cycles(system: System, alpha: complex, largest: float | None = None) -
         deepest = min(deepest, largest / per_depth)
     elif deepest > _DEFAULT_DEPTH:
         deepest = _DEFAULT_DEPTH
-        warn(f"limit cycles above |B| = {deepest * per_depth:.4g} were not sought: give `largest` for more")
+        warn(f"limit cycles above B = {deepest * per_depth:.4g} were not sought: give `largest` for more")
 
     def net_damping(amplitude: Numbers) -> Numbers:
         return system.gamma_m + power_balance(system, alpha, amplitude).damping
@@ -158,11 +184,12 @@ def limit_cycles(system: System, alpha: complex, largest: float | None = None) -
     amplitudes = per_depth * np.linspace(0, deepest, int(deepest / 0.02) + 2)
     net = net_damping(amplitudes)
     cycles = []
-    for i in np.flatnonzero((net[:-1] > 0) != (net[1:] > 0)):
-        amplitude = brentq(net_damping, amplitudes[i], amplitudes[i + 1], xtol=1e-12 * per_depth)
+    for i in np.flatnonzero(((net[:-1] > 0) != (net[1:] > 0)) & np.isfinite(net[:-1] + net[1:])):
+        try:
+            amplitude = brentq(net_damping, amplitudes[i], amplitudes[i + 1], xtol=1e-8 * per_depth, maxiter=12)
+        except (RuntimeError, ValueError):  # a smooth root takes a few steps; this is a jump of the static shift
+            continue
         balance = power_balance(system, alpha, amplitude)
-        # The sign also changes where the static shift jumps to another branch, and that is no cycle.
-        if abs(system.gamma_m + balance.damping) < 1e-4 * abs(net[i + 1] - net[i]):
-            frequency = float(system.omega_m + balance.frequency_shift)
-            cycles.append(LimitCycle(amplitude, bool(net[i + 1] > 0), frequency, complex(balance.center)))
+        frequency = float(system.omega_m + balance.frequency_shift)
+        cycles.append(LimitCycle(amplitude, bool(net[i + 1] > 0), frequency, complex(balance.center)))
     return tuple(cycles)

@@ -36,7 +36,8 @@ def test_small_amplitude_is_the_textbook_eigenvalue(textbook_matrix, kappa, detu
     line = min(np.linalg.eigvals(textbook_matrix(system, point)), key=lambda value: abs(value + 1j))
     balance = power_balance(system, 50.0, np.array([0.0, 10.0]))
     np.testing.assert_allclose(balance.damping, -2 * line.real - 1e-5, rtol=1e-3)
-    np.testing.assert_allclose(balance.frequency_shift, -line.imag - 1, rtol=1e-3)
+    # An undamped swing is faster than a decaying one by Γ²/8Ω.
+    np.testing.assert_allclose(balance.frequency_shift, -line.imag - 1 + 1e-10 / 8, rtol=1e-3)
     np.testing.assert_allclose(balance.center, point.b, rtol=1e-6)
 
 
@@ -49,12 +50,25 @@ def test_a_still_mirror_takes_the_lowest_root_of_s9(warm_case):
 
 
 def test_deep_modulation_against_scipys_bessel_functions():
-    depth, orders = np.array([0.5, 7.0, 150.0]), np.arange(-250, 251)[:, None]
-    balance = power_balance(LASER, 100.0, depth / 0.02)
-    lorentzians = 1 / ((0.8 + LASER.kerr * balance.photons - orders) ** 2 + 0.09)
-    weighted = jv(orders, depth) * lorentzians
-    np.testing.assert_allclose(balance.photons, 1e4 * np.sum(weighted * jv(orders, depth), axis=0))
-    np.testing.assert_allclose(balance.damping, -1.2 / depth * np.sum(weighted[1:] * weighted[:-1], axis=0))
+    amplitude, orders = np.array([25.0, 350.0, 7500.0]), np.arange(-250, 251)[:, None]
+    balance = power_balance(LASER, 100.0, amplitude)
+    omega = 1 + balance.frequency_shift
+    swing = amplitude * np.sqrt(2 / (1 + omega**2 + 0.01**2 / 4))
+    sidebands = (
+        100 * jv(orders, -0.02 * swing / omega) / (1j * (0.8 + LASER.kerr * balance.photons - orders * omega) - 0.3)
+    )
+    force = 0.02 / swing * np.sum(sidebands[:-1] * sidebands[1:].conj(), axis=0)
+    np.testing.assert_allclose(balance.photons, np.sum(abs(sidebands) ** 2, axis=0), rtol=1e-6)
+    np.testing.assert_allclose(1 + 0.01**2 / 4 - omega**2 + 1j * omega * balance.damping, force, rtol=1e-3)
+
+
+def test_a_narrow_cavity_feels_the_shift_of_frequency():
+    """The toroid at Δ = +Ω. With the sidebands held at Ω, the amplitude would be 3.6 % short."""
+    system = System(1.0, 0.407 / 78, 3.54 / 78, 3.4e-3 / 78, 1.0)
+    (cycle,) = limit_cycles(system, 503.0)
+    amplitude, frequency, _ = swing(system, 503.0, 10_000.0, 1200)
+    assert cycle.amplitude == pytest.approx(amplitude, rel=2e-3)
+    assert cycle.frequency - 1 == pytest.approx(frequency - 1, rel=0.01)
 
 
 def test_cycle_against_an_ode_solver():
@@ -79,8 +93,9 @@ def test_no_cycle_lies_beyond_the_search_and_none_is_a_jump_of_the_static_shift(
     system = System(1.0, 0.02, 0.2, 0.01, -0.7)
     amplitudes = np.linspace(0, 1500, 3001)
     balance = power_balance(system, 25.0, amplitudes)
-    changes = np.diff(np.sign(system.gamma_m + balance.damping)) != 0
-    jumps = np.abs(np.diff(system.kerr * balance.photons)) > system.kappa / 2
+    solved = np.isfinite(balance.damping)
+    amplitudes, changes = amplitudes[solved], np.diff(np.sign(system.gamma_m + balance.damping[solved])) != 0
+    jumps = np.abs(np.diff(system.kerr * balance.photons[solved])) > system.kappa / 2
     assert np.any(changes & jumps)
     found = [cycle.amplitude for cycle in limit_cycles(system, 25.0)]
     np.testing.assert_allclose(found, amplitudes[1:][changes & ~jumps], atol=0.5)
