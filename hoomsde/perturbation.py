@@ -54,9 +54,7 @@ def _paths(case: Optomechanics, nudge: np.ndarray) -> np.ndarray:
     x = layout.pack({"a": case.point.a, "b": case.point.b + nudge})
     reach, paths, stepper = Reach(abs(case.point.a), nudge), [layout.take(x, "b")[None]], None
     while len(paths) <= _STRETCHES:
-        stepper = stepper or _stepper(
-            case, reach := Reach(1.3 * reach.a, 1.3 * reach.swing + 0.3 * nudge / _NUDGE)
-        )
+        stepper = stepper or _stepper(case, reach := Reach(1.3 * reach.a, 1.3 * reach.swing + 0.3 * nudge / _NUDGE))
         ensemble = Ensemble.start(stepper.kernel, x, 0, points, points)
         steps = _SAMPLES // _STRETCHES * stepper.clock.steps_per_sample
         samples = stepper.advance(ensemble, steps).samples[..., : len(points)]
@@ -80,7 +78,5 @@ def _stepper(case: Optomechanics, reach: Reach) -> Stepper:
     interval = case.duration / _SAMPLES
     steps = int(np.ceil(interval / advisor.step_for(SCHEMES[DEFAULT], _BIAS)))
     if steps > 10**6:
-        raise InputError(
-            "At the strongest drives the map needs over 2e9 steps a point. Lower the drive, or periods."
-        )
+        raise InputError("At the strongest drives the map needs over 2e9 steps a point. Lower the drive, or periods.")
     return Stepper(case.problem, DEFAULT, Clock(interval / steps, steps))

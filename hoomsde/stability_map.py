@@ -54,9 +54,7 @@ def stability(
     """
     setup, cores = as_setup(setup), check_pool(threads, None, None, None)
     if not setup.drive.constant or len(setup.drive.tones) > 1:
-        raise InputError(
-            "A stability map needs a single cw drive. Remove the drive's shape, offset and further tones."
-        )
+        raise InputError("A stability map needs a single cw drive. Remove the drive's shape, offset and further tones.")
     if not 0 <= periods <= _MOST_PERIODS:
         raise InputError(f"periods = {periods:g}: give a number from 0 to {_MOST_PERIODS:,}.")
     axes, target = _axes(setup, detuning, power, alpha), None if path is None else Path(path)
@@ -103,12 +101,16 @@ def _by_eigenvalues(setup: Setup, axes: Axes) -> Datasets:
     on_grid, rate = partial(Dataset, axes=_labels(axes)), Units(setup.si).time(-1)
     points = {branch: working_point(system, alpha, branch, setup.model.m_bar) for branch in BRANCHES}
     critical = critical_photon_number(setup.system)
+    bistable = points["upper"].n_bar > points["lower"].n_bar
     datasets = {
-        "bistable": on_grid((points["upper"].n_bar > points["lower"].n_bar).astype(np.int8)),
+        "bistable": on_grid(bistable.astype(np.int8)),
         "critical_photon_number": Dataset(np.array(critical, float)),
     }
-    for branch, point in points.items():
-        rates = {name: growth_rate(name, system, point) for name in MODELS}
+    rates = {name: np.empty(bistable.shape) for name in MODELS}
+    for (branch, point), new in zip(points.items(), (np.ones_like(bistable), bistable), strict=True):
+        rates = {name: values.copy() for name, values in rates.items()}
+        for name in MODELS * bool(new.any()):  # a lone root is both branches, and is solved once
+            rates[name][new] = growth_rate(name, _select(system, new), _select(point, new))
         datasets |= {f"{branch}/rate/{name}": on_grid(values, rate) for name, values in rates.items()}
         datasets[f"{branch}/n_bar"] = on_grid(point.n_bar)
         datasets[f"{branch}/class"] = on_grid(stability_class(rates["linear4"], rates["ho5"]).astype(np.int8))
@@ -116,24 +118,23 @@ def _by_eigenvalues(setup: Setup, axes: Axes) -> Datasets:
     return datasets
 
 
-def _in_time(
-    setup: Setup, axes: Axes, bistable: np.ndarray, periods: float, cores: int, progress: bool
-) -> Datasets:
+def _select(record: Any, where: np.ndarray) -> Any:
+    """A system or a working point, at those points of the grid alone."""
+    return replace(record, **{name: np.broadcast_to(value, where.shape)[where] for name, value in vars(record).items()})
+
+
+def _in_time(setup: Setup, axes: Axes, bistable: np.ndarray, periods: float, cores: int, progress: bool) -> Datasets:
     (detuning_key, detunings), (drive_key, drives) = axes.items()
     duration = periods * 2 * math.pi / setup.system.omega_m
     plain = setup.replace(
-        dict.fromkeys(
-            f"{table}.{key}" for table in ("model", "run", "output") for key in setup.tables.get(table, {})
-        )
+        dict.fromkeys(f"{table}.{key}" for table in ("model", "run", "output") for key in setup.tables.get(table, {}))
     )
     plain = plain.replace({"model.noise": "none"}).resolved(duration=duration)
 
     def column(j: int) -> np.ndarray:
         """(quantities, branches, detunings). A strong drive needs a short step, so each column has its own."""
         places = [(0, i) for i in range(len(detunings))] + [(1, i) for i in np.flatnonzero(bistable[:, j])]
-        changes = (
-            {detuning_key: detunings[i], drive_key: drives[j], "model.branch": BRANCHES[k]} for k, i in places
-        )
+        changes = ({detuning_key: detunings[i], drive_key: drives[j], "model.branch": BRANCHES[k]} for k, i in places)
         measured = follow_perturbations([plain.replace(change) for change in changes])
         both = np.repeat(measured[:, None, : len(detunings)], 2, axis=1)
         both[:, 1, bistable[:, j] > 0] = measured[:, len(detunings) :]

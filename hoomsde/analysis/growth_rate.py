@@ -1,25 +1,26 @@
 """How fast a run grows away from its working point, and what it settles into."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hoomsde.analysis.exponential_window import find_exponential
+from hoomsde.analysis.exponential_window import Exponential, find_exponential, most_precise
+from hoomsde.analysis.leading_mode import fit_mode
 from hoomsde.analysis.lyapunov_exponent import lyapunov
-from hoomsde.errors import warn
+from hoomsde.analysis.origin import Origin
+from hoomsde.analysis.saturation import find_saturation, power_about
+from hoomsde.errors import InputError, warn
 from hoomsde.result import Result, Source, single_run
 from hoomsde.text_table import table, with_error
-from hoomsde.theory.limit_cycle import limit_cycles
-from hoomsde.theory.reporting import eigenvalues
-from hoomsde.theory.spectra import is_mean_field_hierarchy, point_of
-from hoomsde.theory.stationary import Linearised
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LATE = 0.2
-"""The share of the run, at its end, in which saturation is sought."""
+_ROUNDING = 1e-8
+"""A run without noise drifts from its working point by rounding, but by less than this share of it."""
+_SURPRISING_RISE = 100
+"""Noise alone can mimic a short rise, so growth that no eigenvalue predicts must go on for this factor in power."""
 
 
 @dataclass
@@ -28,16 +29,20 @@ class Growth:
 
     result: Result = field(repr=False)
     power: np.ndarray = field(repr=False)
-    """E|x − x̄|² against time, for as long as every trajectory remains."""
+    """E|x − centre|² against time, for as long as every trajectory remains."""
+    centre: complex = field(repr=False)
     variable: str
     predicted: float
     """The largest real part of the model's eigenvalues."""
     predicted_mean_square: float | None
-    """The rate of √E|x|², which multiplicative noise raises. This is what `rate` measures."""
+    """The rate of √E|x|², which multiplicative noise raises."""
     growing: bool = False
     rate: float | None = None
     rate_stderr: float | None = None
     window: tuple[float, float] | None = None
+    rate_mean_square: float | None = None
+    """The measured rate of √E|x|², where noise raises it. Rare paths carry it, so a small ensemble falls short."""
+    rate_mean_square_stderr: float | None = None
     saturation: float | None = None
     """The rms distance of b from the centre of its orbit."""
     saturation_stderr: float | None = None
@@ -58,28 +63,44 @@ class Growth:
     @property
     def verdict(self) -> str:
         if self.growing:
-            end = (
-                ", and saturates"
-                if self.saturation
-                else ", until trajectories diverge"
-                if self.escaped
-                else ""
-            )
-            return f"{self.variable} grows exponentially{end}."
+            end = ", and saturates" + " in chaos" * (self.motion == "chaos") if self.saturation else ""
+            end += ", until trajectories diverge" * bool(self.escaped)
+            doubt = " No eigenvalue predicts that: try `hoomsde check` on the run file." * (not self._unstable)
+            return f"{self.variable} grows exponentially{end}.{doubt}"
+        if self.escaped and self._unstable:
+            remedy = "Shorten run.sample_interval, or raise run.threshold"
+            return f"Trajectories diverge, but too little of the run comes before that to give a rate. {remedy}."
         if self.escaped:
-            return "Trajectories diverge, but too few samples come before that to give a rate. Shorten run.sample_interval."
+            return "Nothing grows exponentially: the working point is stable, but trajectories pass run.threshold."
         if self.saturation:
-            return "Nothing grows: the run is on a self-sustained oscillation throughout."
-        if self.predicted > 0:
-            remedy = f"run for at least {6 / self.predicted:.3g}, from near the working point, with noise or a small displacement"
-            return f"Nothing grows exponentially in this run, though the working point is unstable: {remedy}."
+            remedy = " For a rate, start nearer to the working point, and sample more finely." * self._unstable
+            return f"The run ends in a self-sustained oscillation, with no exponential growth before it.{remedy}"
+        if self._unstable:
+            return (
+                "Nothing grows exponentially in this run, though the working point is unstable. Start near it, with "
+                f"noise or a small displacement, and follow it for {6 / self._expected:.3g} in 100 samples or more."
+            )
         return "Nothing grows: the device is stable."
 
+    @property
+    def _expected(self) -> float:
+        return max(self.predicted, self.predicted_mean_square or self.predicted)
+
+    @property
+    def _unstable(self) -> bool:
+        return self._expected > 0
+
+    @property
+    def _noise_raises_rate(self) -> bool:
+        return self.predicted_mean_square is None or self._expected - self.predicted > 1e-3 * abs(self.predicted)
+
     def __str__(self) -> str:
+        raised = self._noise_raises_rate
         rows = [
             ("measured rate", self.rate, self.rate_stderr),
             ("predicted by eigenvalues", self.predicted, None),
-            ("predicted for the mean square", self.predicted_mean_square, None),
+            ("measured for the mean square", self.rate_mean_square, self.rate_mean_square_stderr),
+            ("predicted for the mean square", self.predicted_mean_square if raised else None, None),
             ("saturation amplitude", self.saturation, self.saturation_stderr),
             ("predicted by power balance", self.saturation_predicted, None),
             ("saturation frequency", self.saturation_frequency, None),
@@ -101,86 +122,62 @@ class Growth:
 def growth(source: Source, with_lyapunov: bool = True) -> Growth:
     """Measures the growth of a result, or of the file of that name, beside what theory predicts."""
     result = single_run(source)
-    setup, noisy = result.setup, bool(result.attributes["noisy"])
+    setup = result.setup
     for message in result.warnings:
         if "run.step" in message:  # growth that may be the integrator's
             warn(message)
     if not setup.drive.constant:
         warn("The drive depends on time. Predictions are for a constant drive at its peak.")
-    # A mean-field hierarchy's b feels no light, so its instability shows in a.
-    variable = "a" if is_mean_field_hierarchy(setup.model) or setup.model.name == "ho6" else "b"
-    point, count = point_of(setup), int(result["remaining"][0])
-    centre, whole = getattr(point, variable), result["remaining"] == count
-    power = _power_about(result, variable, centre)[whole]
-    predicted: float = float(eigenvalues(setup)[0].real)
-    mean_square: float | None = predicted
-    if is_mean_field_hierarchy(setup.model) and setup.model.noise == "multiplicative":
-        mean_square = Linearised(setup.model, setup.system, point).mean_square_rate()
-    found = Growth(result, power, variable, predicted, mean_square, escaped=len(result["escape/time"]))
+    origin, whole = Origin(setup), result["remaining"] == result["remaining"][0]
+    power = power_about(result, origin.variable, origin.centre)[whole]
+    found = Growth(result, power, origin.centre, origin.variable, origin.rate, origin.mean_square_rate)
+    found.escaped = len(result["escape/time"])
 
-    if fit := find_exponential(result.time[whole], power, count if noisy else None):
-        found = replace(
-            found, growing=True, rate=fit.rate, rate_stderr=fit.rate_stderr, window=(fit.start, fit.stop)
-        )
-    if variable == "b" and not found.escaped and not setup.model.name.startswith("linear"):
-        _measure_saturation(found)
-    if found.growing:
-        _measure_onsets(found, centre)
+    if power.max() > (_ROUNDING * abs(origin.centre)) ** 2:
+        _measure_rate(found, origin)
+    if found.growing and result.attributes["noisy"] and len(result.trajectories[origin.variable]) > 1:
+        found.onset_mean, found.onset_spread = _onsets(found)
+    if origin.bounded and not found.escaped and (cycle := find_saturation(result, found.growing)):
+        found.saturation, found.saturation_stderr, found.saturation_predicted, found.saturation_frequency = cycle
     if with_lyapunov and not setup.drive.pulsed:
-        found.lyapunov, found.lyapunov_stderr, found.motion = lyapunov(result)
+        try:
+            found.lyapunov, found.lyapunov_stderr, found.motion = lyapunov(result)
+        except InputError as error:  # the rate stands without it
+            warn(str(error))
     return found
 
 
-def _power_about(result: Result, variable: str, centre: complex) -> np.ndarray:
-    count = result["remaining"]
-    return (
-        np.nan_to_num(result.variance(variable)) * (1 - 1 / np.maximum(count, 1))
-        + abs(result.mean[variable] - centre) ** 2
-    )
+def _measure_rate(found: Growth, origin: Origin) -> None:
+    """Takes the most precise of three views: the kept trajectories, the mean of all, and the mean square of all."""
+    result, power, whole = found.result, found.power, slice(len(found.power))
+    time, count = result.time[whole], result["remaining"][0]
+    unkept = len(result.trajectories["b"]) < count
+    early = slice(max(int(np.argmax(power >= power.max() / 2)), 1))
+    coherent = np.mean(abs(result.mean[origin.variable][early] - origin.centre) ** 2 > power[early] / 2) > 0.5
+    of_power, of_mode = find_exponential(time, power, bool(result.attributes["noisy"]), origin), None
+    if result.setup.drive.constant:
+        kept = origin.mode(result.trajectories, whole)
+        views = [(kept, abs(kept) ** 2)] if len(kept) else []
+        if unkept and (coherent or not origin.bounded):  # else nonlinear terms of the scatter drive the mean
+            views.append((origin.mode(result.mean, whole)[None], power[None]))
+        of_mode = most_precise(fit_mode(time, paths, load, origin) for paths, load in views)
+
+    def convincing(fit: Exponential | None) -> bool:
+        return fit is not None and fit.significant and (found._unstable or fit.rise > _SURPRISING_RISE)
+
+    if found._noise_raises_rate and of_power and convincing(of_power):
+        found.rate_mean_square, found.rate_mean_square_stderr = of_power.rate, of_power.rate_stderr
+    # The mean square has ripple and transients, and wins only through trajectories that the mode does not see.
+    if of_mode and (found._noise_raises_rate or coherent or not unkept):
+        fit: Exponential | None = of_mode
+    else:
+        fit = most_precise([of_mode, of_power])
+    if fit and (convincing(fit) or found.rate_mean_square):
+        found.growing, found.window = True, (fit.start, fit.stop)
+        found.rate, found.rate_stderr = fit.rate, fit.rate_stderr
 
 
-def _measure_saturation(found: Growth) -> None:
-    result, setup = found.result, found.result.setup
-    system, late = setup.system, slice(int((1 - _LATE) * len(result.time)), None)
-    if len(result.time[late]) < 10:
-        return
-    # The mean force fixes the centre, even where samples fall at the same phase of every period.
-    centre = (
-        1j * system.g0 * result.occupation("a")[0][late].mean() / (1j * system.omega_m + system.gamma_m / 2)
-    )
-    power = _power_about(result, "b", centre)[late]
-    if not (
-        found.growing or (setup.run.initial != "steady" and power.mean() > 100 * (system.n_thermal + 0.5))
-    ):
-        return
-    if abs(result.mean["b"][late].mean() - centre) ** 2 + (1e-4 * abs(centre)) ** 2 > power.mean():
-        return  # it has come to rest on another branch
-    blocks = np.array([part.mean() for part in np.array_split(power / power.mean(), 10)])
-    slope, level = np.polyfit(np.arange(10), blocks, 1)
-    scatter = float(np.std(blocks - level - slope * np.arange(10), ddof=2))
-    # A high-Q oscillator changes little in any short time, so the drift is also held against its own damping.
-    allowed = 0.02 * min(system.gamma_m * _LATE * result.time[-1], 1)
-    if abs(10 * slope) > allowed + 3 * min(scatter, 0.1):
-        return
-    found.saturation = amplitude = float(np.sqrt(power.mean()))
-    sampling = np.nan_to_num(result.mean_square["b_stderr"][late].mean()) / power.mean()
-    found.saturation_stderr = amplitude / 2 * float(np.hypot(sampling, np.std(blocks)))
-    if setup.drive.constant:
-        cycles = [
-            cycle.amplitude
-            for cycle in limit_cycles(system, setup.drive.steady, 2 * amplitude)
-            if cycle.stable
-        ]
-        found.saturation_predicted = min(cycles, key=lambda cycle: abs(cycle - amplitude), default=None)
-    if len(paths := result.trajectories["b"][:, late]):
-        time = result.time[late]
-        phases = np.unwrap(np.angle((paths - centre) * np.exp(1j * system.omega_m * time)))
-        found.saturation_frequency = float(system.omega_m - np.polyfit(time - time[0], phases.T, 1)[0].mean())
-
-
-def _measure_onsets(found: Growth, centre: complex) -> None:
-    result = found.result
-    distance = abs(result.trajectories[found.variable] - centre)
-    if len(distance) > 1 and result.attributes["noisy"]:
-        onsets = result.time[np.argmax(distance >= distance.max(axis=1).min() / 2, axis=1)]
-        found.onset_mean, found.onset_spread = float(onsets.mean()), float(onsets.std(ddof=1))
+def _onsets(found: Growth) -> tuple[float, float]:
+    distance = abs(found.result.trajectories[found.variable] - found.centre)
+    onsets = found.result.time[np.argmax(distance >= distance.max(axis=1).min() / 2, axis=1)]
+    return float(onsets.mean()), float(onsets.std(ddof=1))

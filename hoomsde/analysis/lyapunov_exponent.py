@@ -1,11 +1,13 @@
 """The largest Lyapunov exponent of the noise-free flow, from its tangent equations."""
 
+import math
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
+from hoomsde.analysis.origin import follows_nonlinear
 from hoomsde.errors import InputError, Warnings
 from hoomsde.planning.optomechanics import Optomechanics
 from hoomsde.planning.step import StepJudge
@@ -22,6 +24,7 @@ from integrators.stepper import Stepper
 
 _LOOKS = 2000
 _BLOCKS = 10
+_STEP_BIAS = 3e-4
 _MOST_STEPS = 2 * 10**7
 
 
@@ -29,7 +32,7 @@ class Lyapunov(NamedTuple):
     exponent: float
     stderr: float
     motion: str
-    """"stable point", "limit cycle", "chaos", "unbounded growth", or "undecided" if it has not converged."""
+    """One of "stable point", "locked to the drive", "limit cycle", "chaos", "unbounded growth" and "undecided"."""
 
 
 @cache
@@ -52,19 +55,10 @@ def _starts(result: Result) -> np.ndarray:
 
 
 def _noise_free(setup: Setup, start: np.ndarray, duration: float) -> Optomechanics:
-    follows_nonlinear = setup.model.closure == "exact" or setup.model.name == "minimal"
-    name = "nonlinear" if follows_nonlinear else setup.model.name
+    name = "nonlinear" if follows_nonlinear(setup) else setup.model.name
     changes = {"model.name": name, "model.noise": "none", "model.closure": None, "model.printed": None}
-    changes |= dict.fromkeys(
-        (
-            "run.step",
-            "run.sample_interval",
-            "run.settle",
-            "output.mode",
-            "output.snapshots",
-            "output.spectrogram",
-        )
-    )
+    changes |= dict.fromkeys(["run.step", "run.sample_interval", "run.settle"])
+    changes |= dict.fromkeys(["output.mode", "output.snapshots", "output.spectrogram"])
     bare = setup.replace(changes | {"run.initial": {"a": complex(start[0]), "b": complex(start[1])}})
     return Optomechanics([bare.resolved(duration=duration)], Warnings())
 
@@ -82,17 +76,15 @@ def lyapunov(source: Source, duration: float | None = None) -> Lyapunov:
     longest = 50 * _LOOKS / max(omega / 2, abs(leading))  # so that nothing overflows between two looks
     wanted = duration or min(max(result.time[-1], 2e4 / omega), longest)
     case = _noise_free(setup, starts[:, 0], wanted)
-    step = StepJudge(case, SCHEMES[DEFAULT], stationary=False).choose(bias=3e-4)
+    step = StepJudge(case, SCHEMES[DEFAULT], stationary=False).choose(bias=_STEP_BIAS)
     steps = wanted / step if duration else min(wanted / step, _MOST_STEPS)
     looks = _LOOKS * int(np.ceil(wanted / longest))
     clock = Clock(step, int(np.ceil(steps / looks)))
 
     skipped = ("a_bar", "b_bar", "b") if is_mean_field_hierarchy(case.settings) else ("a_bar", "b_bar")
     sde = _with_tangent(case.model.sde, tuple(x.name for x in case.model.sde.states if x.name not in skipped))
-    stepper, tangent = (
-        Stepper(case.problem.for_sde(sde), DEFAULT, clock),
-        slice(case.model.sde.state_rows, sde.state_rows),
-    )
+    stepper = Stepper(case.problem.for_sde(sde), DEFAULT, clock)
+    tangent = slice(case.model.sde.state_rows, sde.state_rows)
     x = sde.layout.pack(case.model.state(*starts) | {"a_bar": starts[0], "b_bar": starts[1]})
     x[:, tangent] = np.random.default_rng(0).standard_normal(x[:, tangent].shape)
     ensemble, gains = Ensemble.start(stepper.kernel, x, 0, np.arange(LANES)), np.empty((looks, LANES))
@@ -102,30 +94,29 @@ def lyapunov(source: Source, duration: float | None = None) -> Lyapunov:
         ensemble.state[0, tangent] /= length
         gains[look] = np.log(length)
 
+    # Means of the logarithm over blocks are free of its ripple, and their differences are rates.
+    span = clock.sample * looks
     late = np.cumsum(gains[looks // 2 :], axis=0).reshape(_BLOCKS, -1, LANES).mean(axis=1)
-    rates = np.diff(late, axis=0) / (clock.sample * looks / 2 / _BLOCKS)
+    rates = np.diff(late, axis=0) / (span / 2 / _BLOCKS)
     exponent = float(rates.mean())
     if not np.isfinite(exponent):
-        raise InputError(
-            "The noise-free equations diverge from the run's last states, so they have no Lyapunov exponent."
-        )
+        raise InputError("The noise-free equations diverge from the run's last states: there is no Lyapunov exponent.")
     # The lanes may all follow one orbit, so they count for their differences but not for their number.
-    error = float(np.hypot(rates.std() / np.sqrt(_BLOCKS - 2), 1e-3 / (clock.sample * looks)))
-    return Lyapunov(exponent, error, _motion(case, exponent, error, ensemble, sde))
+    error = math.hypot(rates.std() / math.sqrt(_BLOCKS - 2), 1e-4 / span, _STEP_BIAS * exponent)
+    b = sde.layout.take(ensemble.state[0], "b", axis=0)
+    return Lyapunov(exponent, error, _motion(case, exponent, error, b, span, leading))
 
 
-def _motion(case: Optomechanics, exponent: float, error: float, ensemble: Ensemble, sde: SDE) -> str:
+def _motion(case: Optomechanics, exponent: float, error: float, b: np.ndarray, span: float, leading: float) -> str:
+    system = case.system
     if exponent < -3 * error:
-        return "stable point" if not case.moving else "locked to the drive"
+        return "locked to the drive" if case.moving else "stable point"
     if case.settings.name != "nonlinear":
         return "unbounded growth" if exponent > 3 * error else "undecided"
-    b = sde.layout.take(ensemble.state[0], "b", axis=0)
     # Near the working point, a positive exponent is only its instability, not yet saturated.
-    if (
-        2 * case.system.g0 * abs(b - case.point.b) < 0.02 * np.minimum(case.system.kappa, case.system.omega_m)
-    ).all():
+    if (2 * system.g0 * abs(b - case.point.b) < 0.02 * np.minimum(system.kappa, system.omega_m)).all():
         return "undecided"
-    if exponent > 3 * error:
-        slow_growth = exponent * case.duration < 20
-        return "undecided" if slow_growth else "chaos"
-    return "limit cycle"
+    if exponent > 3 * error:  # the approach to a cycle stretches the tangent too, but only by a few e-folds
+        return "chaos" if exponent * span > 20 else "undecided"
+    # Any weakly damped swing looks like a cycle for a while.
+    return "limit cycle" if max(float(np.max(system.gamma_m)), leading) * span > 1 else "undecided"

@@ -21,15 +21,11 @@ def _place(axes: Axes, side: str, result: Result, path: str) -> np.ndarray:
     """Labels the side "x" or "y" with an axis of the grid, and returns the coordinates along it."""
     values, label = result[path], path.removeprefix("axes/")
     if values.dtype.kind == "U":
-        axes.set(
-            **{f"{side}ticks": np.arange(len(values)), f"{side}ticklabels": values, f"{side}label": label}
-        )
+        axes.set(**{f"{side}ticks": np.arange(len(values)), f"{side}ticklabels": values, f"{side}label": label})
         return np.arange(len(values))
     factor, label = scaled(values, result.datasets[path].units, label)
     geometric = (
-        len(values) > 2
-        and values.min() > 0
-        and np.allclose(values[1:] / values[:-1], values[1] / values[0], rtol=1e-6)
+        len(values) > 2 and values.min() > 0 and np.allclose(values[1:] / values[:-1], values[1] / values[0], rtol=1e-6)
     )
     axes.set(**{f"{side}label": label, f"{side}scale": "log" if geometric else "linear"})
     return values / factor
@@ -42,11 +38,7 @@ def _cells(axes: Axes, result: Result, labels: Sequence[str], values: np.ndarray
         order.append(np.argsort(centres))
         logarithmic = getattr(axes, f"get_{side}scale")() == "log"
         centres = np.log(np.sort(centres)) if logarithmic else np.sort(centres)
-        wider = (
-            np.pad(centres, 1, "reflect", reflect_type="odd")
-            if len(centres) > 1
-            else centres + np.arange(-1, 2)
-        )
+        wider = np.pad(centres, 1, "reflect", reflect_type="odd") if len(centres) > 1 else centres + np.arange(-1, 2)
         edges.append((np.exp if logarithmic else np.asarray)((wider[1:] + wider[:-1]) / 2))
     return axes.pcolormesh(*edges, values[np.ix_(*order)].T, rasterized=True, **style)  # type: ignore[arg-type]
 
@@ -61,16 +53,12 @@ def sweep_figure(result: Result) -> Figure:
     figure = new_figure(10 + 5 * with_spectra, 4.4, title)
     panels = figure.subplots(1, 2 + with_spectra)
     for axes, name in zip(panels, ("photons", "phonons"), strict=False):
-        values, errors = (
-            result[f"summary/{'final_' * pulsed}{name}{suffix}"][held] for suffix in ("", "_stderr")
-        )
+        values, errors = (result[f"summary/{'final_' * pulsed}{name}{suffix}"][held] for suffix in ("", "_stderr"))
         if values.ndim == 2 and min(values.shape) > _MOST_CURVES:
             wide = np.nanmin(values, initial=1) > 0 and np.nanmax(values, initial=0) > 30 * np.nanmin(
                 values, initial=np.inf
             )
-            figure.colorbar(
-                _cells(axes, result, labels[:2], values, norm=LogNorm() if wide else None), label=name
-            )  # type: ignore[arg-type]
+            figure.colorbar(_cells(axes, result, labels[:2], values, norm=LogNorm() if wide else None), label=name)  # type: ignore[arg-type]
         else:
             _draw_curves(axes, result, labels[:2], values, errors)
             axes.set_ylabel(name)
@@ -81,17 +69,13 @@ def sweep_figure(result: Result) -> Figure:
     return figure
 
 
-def _draw_curves(
-    axes: Axes, result: Result, labels: Sequence[str], values: np.ndarray, errors: np.ndarray
-) -> None:
+def _draw_curves(axes: Axes, result: Result, labels: Sequence[str], values: np.ndarray, errors: np.ndarray) -> None:
     if values.ndim == 2 and values.shape[0] < values.shape[1]:
         labels, values, errors = labels[::-1], values.T, errors.T
     x = _place(axes, "x", result, labels[0])
     order = np.argsort(x)
     names = result[labels[1]] if values.ndim == 2 else [None]
-    for name, y, error, colour in zip(
-        names, np.atleast_2d(values.T), np.atleast_2d(errors.T), COLOURS, strict=False
-    ):
+    for name, y, error, colour in zip(names, np.atleast_2d(values.T), np.atleast_2d(errors.T), COLOURS, strict=False):
         label = f"{name:.4g}" if isinstance(name, float) else name
         axes.errorbar(x[order], y[order], error[order], fmt=".-", color=colour, linewidth=1, label=label)
     log_if_wide(axes, values.ravel())
@@ -141,9 +125,7 @@ def stability_figure(result: Result) -> Figure:
 def _draw_categories(
     axes: Axes, result: Result, labels: Sequence[str], path: str, names: list[str], more: list[Line2D]
 ) -> None:
-    _cells(
-        axes, result, labels, result[path], cmap=ListedColormap(_CATEGORIES), vmin=-0.5, vmax=3.5, zorder=0
-    )
+    _cells(axes, result, labels, result[path], cmap=ListedColormap(_CATEGORIES), vmin=-0.5, vmax=3.5, zorder=0)
     if names:
         patches = [
             Patch(facecolor=colour, edgecolor="#888888", label=name)
@@ -168,7 +150,4 @@ def _draw_outlines(axes: Axes, result: Result, labels: Sequence[str], branch: st
     for region, colour, dashes in regions.values():
         if min(region.shape) > 1 and region.any() and not region.all():
             axes.contour(x, y, region.T, [0.5], colors=colour, linestyles=dashes, linewidths=1)
-    return [
-        Line2D([], [], color=colour, linestyle=dashes, label=name)
-        for name, (_, colour, dashes) in regions.items()
-    ]
+    return [Line2D([], [], color=colour, linestyle=dashes, label=name) for name, (_, colour, dashes) in regions.items()]

@@ -7,12 +7,11 @@ from matplotlib.figure import Figure
 from hoomsde.analysis.growth_rate import Growth
 from hoomsde.plots.canvas import COLOURS, MEASURED, curve, new_figure
 from hoomsde.plots.runs import time_axis, title_of
-from hoomsde.theory.spectra import point_of
 
 
 def draw_growth(axes: Axes, found: Growth) -> None:
     result, amplitude = found.result, np.sqrt(found.power)
-    x, centre = time_axis(axes, result), getattr(point_of(result.setup), found.variable)
+    x, centre = time_axis(axes, result), found.centre
     for k, path in enumerate(result.trajectories[found.variable][:8]):
         curve(
             axes,
@@ -34,12 +33,8 @@ def draw_growth(axes: Axes, found: Growth) -> None:
             linewidth=0,
             label=f"measured rate {found.rate:.4g}{unit}",
         )
-        line = amplitude[middle] * np.exp(
-            found.predicted * (result.time[[first, last]] - result.time[middle])
-        )
-        axes.plot(
-            x[[first, last]], line, "--", color=COLOURS[3], label=f"eigenvalue {found.predicted:.4g}{unit}"
-        )
+        line = amplitude[middle] * np.exp(found.predicted * (result.time[[first, last]] - result.time[middle]))
+        axes.plot(x[[first, last]], line, "--", color=COLOURS[3], label=f"eigenvalue {found.predicted:.4g}{unit}")
     if found.saturation_predicted:
         axes.axhline(found.saturation_predicted, color=COLOURS[2], linestyle=":", label="power balance")
     if amplitude.max() > 0:
@@ -50,8 +45,6 @@ def draw_growth(axes: Axes, found: Growth) -> None:
 
 
 def growth_figure(found: Growth) -> Figure:
-    figure = new_figure(
-        8, 5, f"{title_of(found.result)}: {'it grows' if found.growing else 'no exponential growth'}"
-    )
+    figure = new_figure(8, 5, f"{title_of(found.result)}: {'it grows' if found.growing else 'no exponential growth'}")
     draw_growth(figure.subplots(), found)
     return figure
