@@ -28,12 +28,14 @@ def follow_perturbations(setups: Sequence[Setup]) -> np.ndarray:
     case = Optomechanics(setups, Warnings())
     system, centre = case.system, case.point.b
     scale = np.minimum(system.kappa, system.omega_m) / (2 * np.where(system.g0 > 0, system.g0, system.kappa))
-    b = _paths(case, _NUDGE * scale)
-    distance = abs(b - centre)
+    a, b = _paths(case, _NUDGE * scale)
+    # Light and mirror may trade the motion back and forth, so the distance counts both.
+    swing = abs(b - centre)
+    distance = np.hypot(abs(a - case.point.a), swing)
 
     # The rate is taken while the motion is linear and above rounding, once its fast part has died away.
     floor = np.maximum(1e-10 * (abs(centre) + abs(case.point.a)), 1e-30 * scale)
-    ended = (distance > _LINEAR_RANGE * scale) | (distance < floor)
+    ended = (swing > _LINEAR_RANGE * scale) | (distance < floor)
     last = np.maximum(np.where(ended.any(axis=0), ended.argmax(axis=0), _SAMPLES), 2)
     time = np.linspace(0, case.duration, _SAMPLES + 1)[:, None]
     fitted = (time <= time[last, 0]) & (time >= time[last // 3, 0])
@@ -41,20 +43,23 @@ def follow_perturbations(setups: Sequence[Setup]) -> np.ndarray:
     rate = (lever * np.log(np.maximum(distance, floor / 100))).sum(axis=0) / (lever**2).sum(axis=0)
 
     late = b[-_SAMPLES // 10 :]
-    amplitude, left = late.std(axis=0), distance.max(axis=0) > 10 * _LINEAR_RANGE * scale
+    amplitude, left = late.std(axis=0), swing.max(axis=0) > 10 * _LINEAR_RANGE * scale
     on_lower = np.array([setup.model.branch == "lower" for setup in setups])
     other = mean_fields(system, case.point.alpha, photon_number(system, case.point.alpha, on_lower))[1]
     switched = np.sqrt((abs(late - other) ** 2).mean(axis=0)) < 0.1 * abs(other - centre)
-    return np.array([rate, amplitude, np.where(switched, 3, np.where(left & (rate > 0), 2, rate > 0))])
+    grows = rate * case.duration > 1e-8  # an undamped mirror keeps its amplitude only to rounding
+    return np.array([rate, amplitude, np.select([switched, grows & left, grows], [3, 2, 1])])
 
 
 def _paths(case: Optomechanics, nudge: np.ndarray) -> np.ndarray:
-    """b (samples, points). Whenever the motion outgrows the step, that stretch is taken again at a shorter one."""
+    """a and b (2, samples, points). Whenever the motion outgrows the step, that stretch is retaken at a shorter one."""
     layout, points = case.model.sde.layout, np.arange(len(nudge))
     x = layout.pack({"a": case.point.a, "b": case.point.b + nudge})
-    reach, paths, stepper = Reach(abs(case.point.a), nudge), [layout.take(x, "b")[None]], None
+    reach, paths, stepper = Reach(abs(case.point.a), nudge), [np.array([[case.point.a], [case.point.b + nudge]])], None
     while len(paths) <= _STRETCHES:
-        stepper = stepper or _stepper(case, reach := Reach(1.3 * reach.a, 1.3 * reach.swing + 0.3 * nudge / _NUDGE))
+        if stepper is None:
+            reach = Reach(1.3 * reach.a, 1.3 * reach.swing + 0.3 * nudge / _NUDGE)
+            stepper = _stepper(case, reach)
         ensemble = Ensemble.start(stepper.kernel, x, 0, points, points)
         steps = _SAMPLES // _STRETCHES * stepper.clock.steps_per_sample
         samples = stepper.advance(ensemble, steps).samples[..., : len(points)]
@@ -63,14 +68,12 @@ def _paths(case: Optomechanics, nudge: np.ndarray) -> np.ndarray:
             seen = Reach(abs(a).max(axis=0), abs(b - case.point.b).max(axis=0))
         if seen.swing.max() <= reach.swing.max():
             x = samples[-1].T
-            paths.append(b)
+            paths.append(np.array([a, b]))
         else:  # what too long a step gave may be far beyond the truth, or NaN
             brightest = 2 * case.peak / case.system.kappa
-            reach, stepper = (
-                reach.including(np.fmin(seen.a, brightest), np.fmin(seen.swing, 2 * reach.swing.max())),
-                None,
-            )
-    return np.concatenate(paths)
+            reach = reach.including(np.fmin(seen.a, brightest), np.fmin(seen.swing, 2 * reach.swing.max()))
+            stepper = None
+    return np.concatenate(paths, axis=1)
 
 
 def _stepper(case: Optomechanics, reach: Reach) -> Stepper:

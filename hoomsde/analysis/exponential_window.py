@@ -52,7 +52,13 @@ def find_exponential(time: np.ndarray, power: np.ndarray, noisy: bool, origin: O
 
 
 def most_precise(fits: Iterable[Exponential | None]) -> Exponential | None:
-    return min((fit for fit in fits if fit and fit.rate > 0), key=lambda fit: fit.rate_stderr / fit.rate, default=None)
+    """The least error among the rates near the clearest one. The least relative error would favour high rates."""
+    rising = [fit for fit in fits if fit and fit.rate > 0]
+    if not rising:
+        return None
+    clearest = min(rising, key=lambda fit: fit.rate_stderr / fit.rate)
+    near = (fit for fit in rising if fit.rate >= clearest.rate - 3 * clearest.rate_stderr)
+    return min(near, key=lambda fit: fit.rate_stderr)
 
 
 def window_ends(power: np.ndarray, earliest: int) -> np.ndarray:
@@ -91,7 +97,7 @@ def _regress(steps: np.ndarray, terms: np.ndarray, bath: np.ndarray) -> tuple[fl
     mixtures = np.array([ripple + a * additive + m * walk for a, m in product(_SHARES, _SHARES[:-1])])
     roots = np.linalg.cholesky(mixtures)
     # The triangle of a QR factorisation holds the fits to the first k terms, for every k.
-    triangles = np.linalg.qr(np.linalg.solve(roots, np.column_stack([terms, steps])), mode="r")
+    triangles = np.asarray(np.linalg.qr(np.linalg.solve(roots, np.column_stack([terms, steps])), mode="r"))
     k, freedom = terms.shape[1] - 1, len(steps) - terms.shape[1] + 1
     variances = np.maximum((triangles[:, k:, -1] ** 2).sum(axis=1) / freedom, 1e-30)
     diagonals = np.concatenate([roots.diagonal(0, 1, 2), triangles.diagonal(0, 1, 2)[:, :k]], axis=1)

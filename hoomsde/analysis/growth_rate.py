@@ -47,7 +47,7 @@ class Growth:
     """The rms distance of b from the centre of its orbit."""
     saturation_stderr: float | None = None
     saturation_predicted: float | None = None
-    """The nearest stable cycle of the Bessel-series power balance."""
+    """The solution of the Bessel-series power balance next to it."""
     saturation_frequency: float | None = None
     onset_mean: float | None = None
     onset_spread: float | None = None

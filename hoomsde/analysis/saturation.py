@@ -7,7 +7,7 @@ import numpy as np
 from hoomsde.result import Result
 from hoomsde.runfile import Setup
 from hoomsde.settings import ModelSettings
-from hoomsde.theory.limit_cycle import limit_cycles
+from hoomsde.theory.limit_cycle import nearest_amplitude
 from hoomsde.theory.spectra import point_of
 from hoomsde.theory.stability import growth_rate
 from hoomsde.theory.stationary import Linearised
@@ -18,8 +18,6 @@ _LATE = 0.2
 _BLOCKS = 10
 _ABOVE_THERMAL = 30
 """How far the power must exceed what noise alone sustains at a stable point."""
-_DEEPEST_SEARCH = 400
-"""In 2 g0 B / Ω. The cost of the power balance grows as its square."""
 
 
 class Saturation(NamedTuple):
@@ -43,7 +41,8 @@ def find_saturation(result: Result, grew: bool) -> Saturation | None:
     if len(time) < _BLOCKS:
         return None
     # The mean force gives the centre far better than an average of b over a few samples does.
-    centre = 1j * system.g0 * result.occupation("a")[0][late].mean() / (1j * system.omega_m + system.gamma_m / 2)
+    photons = float(result.occupation("a")[0][late].mean())
+    centre = 1j * system.g0 * photons / (1j * system.omega_m + system.gamma_m / 2)
     power = power_about(result, "b", centre)[late]
     # Trajectories at rest on different branches differ in position alone, so momentum tells if they swing.
     swing = 2 * ((paths - centre).imag ** 2).mean() if len(paths) else power.mean()
@@ -61,9 +60,14 @@ def find_saturation(result: Result, grew: bool) -> Saturation | None:
         return None
 
     amplitude = float(np.sqrt(power.mean()))
-    sampling = np.nan_to_num(result.mean_square["b_stderr"][late].mean()) / power.mean()
-    error = amplitude / 2 * float(np.hypot(sampling, np.std(blocks)))
-    return Saturation(amplitude, error, _nearest_cycle(setup, amplitude), _frequency(setup, time, paths - centre))
+    sampling = np.nan_to_num(result.mean_square["b_stderr"][late].mean())
+    if len(paths) > 1:  # that is a bound, since most of the scatter at one time averages out over a period
+        sampling = (abs(paths - centre) ** 2).mean(axis=1).std(ddof=1) / np.sqrt(result["remaining"][0])
+    error = amplitude / 2 * float(np.hypot(sampling / power.mean(), np.std(blocks)))
+    frequency, predicted = _frequency(setup, time, paths - centre), None
+    if setup.drive.constant:
+        predicted = nearest_amplitude(system, setup.drive.steady, amplitude, frequency or system.omega_m, photons)
+    return Saturation(amplitude, error, predicted, frequency)
 
 
 def _thermal_power(setup: Setup) -> float:
@@ -79,14 +83,6 @@ def _thermal_power(setup: Setup) -> float:
             covariance = solve_continuous_lyapunov(linear.jacobian[states, states], -linear.noise_power[states, states])
             powers.append(float(covariance.diagonal()[linear.layout.rows("b")].sum()))
     return max(powers)
-
-
-def _nearest_cycle(setup: Setup, amplitude: float) -> float | None:
-    system = setup.system
-    if not setup.drive.constant or 2 * system.g0 * amplitude > _DEEPEST_SEARCH * system.omega_m:
-        return None
-    cycles = [cycle.amplitude for cycle in limit_cycles(system, setup.drive.steady, 1.5 * amplitude) if cycle.stable]
-    return min(cycles, key=lambda cycle: abs(cycle - amplitude), default=None)
 
 
 def _frequency(setup: Setup, time: np.ndarray, paths: np.ndarray) -> float | None:

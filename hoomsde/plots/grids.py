@@ -2,9 +2,11 @@
 
 import json
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.colors import ListedColormap, LogNorm, SymLogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -14,12 +16,12 @@ from hoomsde.plots.canvas import COLOURS, MEASURED, log_if_wide, new_figure, sca
 from hoomsde.result import Result
 
 _MOST_CURVES = len(COLOURS)
-_CATEGORIES = ("#f0f0f0", COLOURS[5], COLOURS[3], COLOURS[1])
+_CATEGORIES = ListedColormap(["#f0f0f0", COLOURS[5], COLOURS[3], COLOURS[1]])
 
 
 def _place(axes: Axes, side: str, result: Result, path: str) -> np.ndarray:
     """Labels the side "x" or "y" with an axis of the grid, and returns the coordinates along it."""
-    values, label = result[path], path.removeprefix("axes/")
+    values, label = result[path], path.removeprefix("axes/").replace("spectra/omega", "ω")
     if values.dtype.kind == "U":
         axes.set(**{f"{side}ticks": np.arange(len(values)), f"{side}ticklabels": values, f"{side}label": label})
         return np.arange(len(values))
@@ -31,7 +33,7 @@ def _place(axes: Axes, side: str, result: Result, path: str) -> np.ndarray:
     return values / factor
 
 
-def _cells(axes: Axes, result: Result, labels: Sequence[str], values: np.ndarray, **style: object) -> object:
+def _cells(axes: Axes, result: Result, labels: Sequence[str], values: np.ndarray, **style: Any) -> QuadMesh:
     edges, order = [], []
     for side, label in zip("xy", labels, strict=True):
         centres = _place(axes, side, result, label)
@@ -40,7 +42,7 @@ def _cells(axes: Axes, result: Result, labels: Sequence[str], values: np.ndarray
         centres = np.log(np.sort(centres)) if logarithmic else np.sort(centres)
         wider = np.pad(centres, 1, "reflect", reflect_type="odd") if len(centres) > 1 else centres + np.arange(-1, 2)
         edges.append((np.exp if logarithmic else np.asarray)((wider[1:] + wider[:-1]) / 2))
-    return axes.pcolormesh(*edges, values[np.ix_(*order)].T, rasterized=True, **style)  # type: ignore[arg-type]
+    return axes.pcolormesh(*edges, values[np.ix_(*order)].T, rasterized=True, **style)
 
 
 def sweep_figure(result: Result) -> Figure:
@@ -58,14 +60,14 @@ def sweep_figure(result: Result) -> Figure:
             wide = np.nanmin(values, initial=1) > 0 and np.nanmax(values, initial=0) > 30 * np.nanmin(
                 values, initial=np.inf
             )
-            figure.colorbar(_cells(axes, result, labels[:2], values, norm=LogNorm() if wide else None), label=name)  # type: ignore[arg-type]
+            figure.colorbar(_cells(axes, result, labels[:2], values, norm=LogNorm() if wide else None), label=name)
         else:
             _draw_curves(axes, result, labels[:2], values, errors)
             axes.set_ylabel(name)
     if with_spectra:
         name = next(name for name in result.spectra if name != "omega")
         image = _cells(panels[2], result, (labels[0], "spectra/omega"), result.spectra[name], norm=LogNorm())
-        figure.colorbar(image, label=f"spectrum of {name}")  # type: ignore[arg-type]
+        figure.colorbar(image, label=f"spectrum of {name}")
     return figure
 
 
@@ -85,64 +87,36 @@ def _draw_curves(axes: Axes, result: Result, labels: Sequence[str], values: np.n
 
 
 def stability_figure(result: Result) -> Figure:
-    labels, timed = result.datasets["bistable"].axes, "lower/outcome" in result
+    labels, timed, system = result.datasets["bistable"].axes, "lower/outcome" in result, result.setup.system
     branches = ["lower", "upper"] if result["bistable"].any() else ["lower"]
     figure = new_figure(5 * (2 + timed), 4 * len(branches) + 1.2)
     rows = figure.subplots(len(branches), 2 + timed, squeeze=False, sharex=True, sharey=True)
-    omega = result.setup.system.omega_m
+    # Colours are linear up to about the mirror's own damping, and logarithmic beyond.
+    decade = np.floor(np.log10(np.clip(system.gamma_m / system.omega_m, 1e-9, 0.1)))
+    norm, ticks = SymLogNorm(10**decade, vmin=-1, vmax=1), 10 ** np.arange(0, decade, -np.ceil(-decade / 4))
     for row, branch in zip(rows, branches, strict=True):
-        rates = result[f"{branch}/rate/linear4"] / omega
-        norm = SymLogNorm(max(result.setup.system.gamma_m / omega, 1e-9), vmin=-1, vmax=1)
+        rates = result[f"{branch}/rate/linear4"] / system.omega_m
         image = _cells(row[0], result, labels, rates, norm=norm, cmap="RdBu_r")
-        figure.colorbar(image, ax=row[0], label="growth rate / Ω")  # type: ignore[arg-type]
+        figure.colorbar(image, ax=row[0], label="growth rate / Ω", ticks=[*-ticks, 0, *ticks])
         row[0].set_title(f"{branch} branch: eigenvalues of linear4")
-        outlines = _draw_outlines(row[1], result, labels, branch)
-        last = branch == branches[-1]
-        _draw_categories(
-            row[1],
-            result,
-            labels,
-            f"{branch}/class",
-            json.loads(result.attributes["classes"]) * last,
-            outlines * last,
-        )
         row[1].set_title("the paper's classes, from linear4 and ho5")
+        for axes, name in zip(row[1:], ("class", "outcome"), strict=False):
+            _cells(axes, result, labels, result[f"{branch}/{name}"], cmap=_CATEGORIES, vmin=-0.5, vmax=3.5, zorder=0)
+        outlines = _draw_outlines(row[1], result, labels, branch)
         if timed:
-            _draw_categories(
-                row[2],
-                result,
-                labels,
-                f"{branch}/outcome",
-                json.loads(result.attributes["outcomes"]) * last,
-                [],
-            )
             row[2].set_title(f"nonlinear, followed for {result.attributes['periods']:g} periods")
+    for axes, names, more in zip(rows[-1, 1:], ("classes", "outcomes"), (outlines, []), strict=False):
+        named = enumerate(json.loads(result.attributes[names]))
+        handles = [*(Patch(facecolor=_CATEGORIES(k), edgecolor="#888888", label=name) for k, name in named), *more]
+        axes.legend(handles=handles, fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2)
     for axes in rows.flat:
         axes.label_outer()
     return figure
 
 
-def _draw_categories(
-    axes: Axes, result: Result, labels: Sequence[str], path: str, names: list[str], more: list[Line2D]
-) -> None:
-    _cells(axes, result, labels, result[path], cmap=ListedColormap(_CATEGORIES), vmin=-0.5, vmax=3.5, zorder=0)
-    if names:
-        patches = [
-            Patch(facecolor=colour, edgecolor="#888888", label=name)
-            for colour, name in zip(_CATEGORIES, names, strict=True)
-        ]
-        axes.legend(
-            handles=[*patches, *more],
-            fontsize="x-small",
-            loc="upper center",
-            bbox_to_anchor=(0.5, -0.16),
-            ncols=2,
-        )
-
-
 def _draw_outlines(axes: Axes, result: Result, labels: Sequence[str], branch: str) -> list[Line2D]:
     x, y = (_place(axes, side, result, label) for side, label in zip("xy", labels, strict=True))
-    regions = {
+    regions: dict[str, tuple[np.ndarray, str, Any]] = {
         "critical photon number": (result[f"{branch}/above_critical"] > 0, MEASURED, "--"),
         "ho7 unstable": (result[f"{branch}/rate/ho7"] > 0, COLOURS[2], "-"),
         "ho3 unstable": (result[f"{branch}/rate/ho3"] > 0, COLOURS[4], "-"),

@@ -33,8 +33,12 @@ def draw_growth(axes: Axes, found: Growth) -> None:
             linewidth=0,
             label=f"measured rate {found.rate:.4g}{unit}",
         )
-        line = amplitude[middle] * np.exp(found.predicted * (result.time[[first, last]] - result.time[middle]))
-        axes.plot(x[[first, last]], line, "--", color=COLOURS[3], label=f"eigenvalue {found.predicted:.4g}{unit}")
+        slopes = [("eigenvalue", found.predicted, COLOURS[3])]
+        if found.rate_mean_square and found.predicted_mean_square:
+            slopes.append(("predicted for the rms", found.predicted_mean_square, COLOURS[0]))
+        for name, rate, colour in slopes:
+            line = amplitude[middle] * np.exp(rate * (result.time[[first, last]] - result.time[middle]))
+            axes.plot(x[[first, last]], line, "--", color=colour, label=f"{name} {rate:.4g}{unit}")
     if found.saturation_predicted:
         axes.axhline(found.saturation_predicted, color=COLOURS[2], linestyle=":", label="power balance")
     if amplitude.max() > 0:

@@ -82,17 +82,18 @@ def _static_shift(pulls: np.ndarray, detunings: np.ndarray) -> np.ndarray:
 
 
 def _harmonics(
-    depth: np.ndarray, detuning: np.ndarray, omega_m: np.ndarray, pull: np.ndarray
+    depth: np.ndarray, detuning: np.ndarray, omega: np.ndarray, pull: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Σ |cₙ|² and Σ cₙ cₙ₊₁* for |α| = κ = 1. Arguments are flat; `pull` is K |α|²."""
+    """Σ |cₙ|² and Σ cₙ cₙ₊₁* for |α| = κ = 1. Arguments are flat. `pull` is K |α|²; without it, Δ is Δ_eff."""
     count = _term_count(depth.max())
     orders = np.arange(count) - count // 2
     # The Jₙ(−z) are the Fourier coefficients of e^{−iz sin θ}: one transform gives every order.
     carrier = np.exp(-1j * depth[:, None] * np.sin(2 * np.pi * np.arange(count) / count))
     bessel = np.fft.fftshift(np.fft.fft(carrier).real, axes=1) / count
-    detunings = detuning[:, None] - orders * omega_m[:, None]
-    shift = _static_shift(pull[:, None] * bessel**2, detunings)
-    sidebands = bessel / (1j * (detunings + shift[:, None]) - 0.5)
+    detunings = detuning[:, None] - orders * omega[:, None]
+    if pull is not None:
+        detunings += _static_shift(pull[:, None] * bessel**2, detunings)[:, None]
+    sidebands = bessel / (1j * detunings - 0.5)
     return np.sum(np.abs(sidebands) ** 2, axis=1), np.sum(sidebands[:, :-1] * sidebands[:, 1:].conj(), axis=1)
 
 
@@ -193,3 +194,27 @@ def limit_cycles(system: System, alpha: complex, largest: float | None = None) -
         frequency = float(system.omega_m + balance.frequency_shift)
         cycles.append(LimitCycle(amplitude, bool(net[i + 1] > 0), frequency, complex(balance.center)))
     return tuple(cycles)
+
+
+def nearest_amplitude(
+    system: System, alpha: complex, amplitude: float, frequency: float, photons: float
+) -> float | None:
+    """B of the cycle that Newton's method reaches from a guess of B, ω and ⟨|a|²⟩, on any static branch; or None."""
+    from scipy.optimize import root
+
+    kappa, natural = system.kappa, system.omega_m**2 + system.gamma_m**2 / 4
+    pull = system.kerr * abs(alpha / kappa) ** 2
+
+    def misses(ratios: np.ndarray) -> list[float]:
+        size, omega, shift = ratios.clip(0.5, 2) * (amplitude, frequency, system.kerr * photons)
+        swing = 2 * system.g0 * size * system.omega_m * np.sqrt(2 / (natural + omega**2))
+        (mean,), (beat,) = _harmonics(
+            *np.array([[swing / omega], [(system.detuning + shift) / kappa], [omega / kappa]])
+        )
+        force = 2 * natural * pull * beat / swing
+        miss = (force - natural + omega**2 + 1j * omega * system.gamma_m) / abs(force)
+        return [miss.real, miss.imag, pull * mean / shift - 1]
+
+    with np.errstate(all="ignore"):
+        found = root(misses, np.ones(3), options={"factor": 0.02})
+    return float(found.x[0] * amplitude) if abs(found.fun).max() < 1e-5 and abs(found.x - 1).max() < 0.5 else None

@@ -90,7 +90,7 @@ def test_an_unstable_cycle_divides_two_stable_ones():
 
 
 def test_no_cycle_lies_beyond_the_search_and_none_is_a_jump_of_the_static_shift():
-    system = System(1.0, 0.02, 0.2, 0.01, -0.7)
+    system = System(1.0, 0.02, 0.5, 0.01, -0.7)
     amplitudes = np.linspace(0, 1500, 3001)
     balance = power_balance(system, 25.0, amplitudes)
     solved = np.isfinite(balance.damping)
