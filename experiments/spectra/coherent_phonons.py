@@ -45,7 +45,7 @@ def sudden_start(axes: Axes) -> Findings:
     phonons = result.occupation("b")[0][1:].reshape(periods, -1).mean(axis=1)
     axes.axhline(1, color="C1", linestyle="--", label="S30")
     axes.axhline(estimates.static / estimates.leading, color="C0", label="|b̄|²")
-    axes.plot(np.arange(periods) + 1, phonons / estimates.leading, "k", label="run, mean over each period")
+    axes.plot(np.arange(periods) + 1, phonons / estimates.leading, "k", label="run, period mean")
     axes.set(xscale="log", xlabel="mechanical periods", ylabel="phonons / S30", title="System A, switched on")
     axes.legend(loc="center left")
     return {"first_period_over_S30": phonons[0] / estimates.leading, "last_over_S30": phonons[-1] / estimates.leading}

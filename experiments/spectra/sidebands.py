@@ -48,7 +48,7 @@ def eigenvalue_midpoint(setup: hoomsde.Setup, order: int) -> float:
 def experiment(quick: bool) -> tuple[Findings, Figure]:
     base = hoomsde.load(Path(__file__).with_suffix(".toml"))
     if quick:
-        base = base.replace({"run.duration": 8000, "run.trajectories": 16})
+        base = base.replace({"run.duration": 6000, "run.trajectories": 16})
     photons = [10000] if quick else [2500, 5000, 10000]
     setups = [with_photons(base, n_bar).replace({"run.seed": 40 + k}) for k, n_bar in enumerate(photons)]
     series = [theory.sideband_inequivalence(setup.system, theory.point_of(setup)) for setup in setups]

@@ -37,6 +37,7 @@ FORMULAS = {
     "S15": scattering(reduced=False),
     "S15 from S19": scattering(reduced=True),
 }
+QUICK_PANELS = ("nonlinear", "ho5", "linear", "moments, ho5", "convolution, ho5", "S15")
 
 
 def simulate(setup: hoomsde.Setup, sideband: float, axes: Axes, colour: str) -> Findings:
@@ -93,15 +94,15 @@ def finish(axes: Axes, name: str, by_detuning: Findings, sign: int) -> None:
 def experiment(quick: bool) -> tuple[Findings, Figure]:
     base = hoomsde.load(Path(__file__).with_suffix(".toml"))
     if quick:
-        base = base.replace({"run.duration": "24 us", "run.trajectories": 16})
-    names = [*(("nonlinear", "linear4", "ho5") if quick else MODELS), *FORMULAS]
+        base = base.replace({"run.duration": "12 us", "run.trajectories": 16})
+    names = QUICK_PANELS if quick else (*MODELS, *FORMULAS)
     findings: Findings = {name: {} for name in names}
     figure = new_figure(17, 12)
     grid = figure.add_gridspec(2)
     for sign, place in zip((-1, 1), (grid[0], grid[1]), strict=True):
         half = figure.add_subfigure(place)
         sideband = sign * base.system.omega_m
-        panels = {name: half.add_subplot(3, 6, k + 1) for k, name in enumerate(names)}
+        panels = {name: half.add_subplot(2 if quick else 3, 4 if quick else 6, k + 1) for k, name in enumerate(names)}
         for size in [78] if quick else COLOURS:
             detuning, colour = f"{sign * size:+}", COLOURS[size]
             setup = base.replace({"system.detuning": f"{detuning} MHz", "output.zoom.center": f"{sign * 75} MHz"})

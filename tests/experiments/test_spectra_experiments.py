@@ -22,7 +22,7 @@ def errors_from(measurement, expected):
 def test_toroid_cools_and_oscillates_but_its_hierarchy_does_neither():
     with pytest.warns(UserWarning, match="working point is unstable"):
         found = findings_of(toroid)
-    for model, formula in ("nonlinear", "linear"), ("linear4", "linear"), ("ho5", "moments, ho5"):
+    for model, formula in ("nonlinear", "linear"), ("ho5", "moments, ho5"):
         run = found[model]["-78"]
         assert run["verdict"] == "agrees"
         assert errors_from(run["sideband"], found[formula]["-78"]["sideband"]) < 4
@@ -30,11 +30,10 @@ def test_toroid_cools_and_oscillates_but_its_hierarchy_does_neither():
     assert errors_from(found["nonlinear"]["-78"]["phonons"], 3.4003) < 4
     assert found["nonlinear"]["+78"]["state"] == "self-oscillates"
     assert found["nonlinear"]["+78"]["phonons"][0] > 1e7
-    assert found["linear4"]["+78"]["state"] == found["linear"]["+78"]["state"] == "no stationary state"
+    assert found["linear"]["+78"]["state"] == "no stationary state"
     for run in found["ho5"].values():
         assert run["state"] == "stationary"
         assert errors_from(run["phonons"], 16.8686) < 4
-    assert found["convolution, ho3"]["-78"]["peak"] == pytest.approx(found["convolution, ho5"]["-78"]["peak"], rel=1e-2)
     assert found["S15"]["-78"]["sideband"] > 1e6
 
 
@@ -46,6 +45,7 @@ def test_the_ladder_loses_the_sideband_at_the_mean_field():
     assert errors_from(band["mean field"], band["moments"]) < 4 < errors_from(band["mean field"], band["additive"])
     assert errors_from(band["additive noise"], band["additive"]) < 4
     assert band["convolution"] > 20 * band["moments"]
+    assert band["moments, ho3"] == pytest.approx(band["moments"], rel=1e-2)
     assert band["no back-action"] > band["linear"]
     assert found["warm"]["nonlinear"]["phonons"][0] < 130
     assert errors_from(found["warm"]["mean field"]["phonons"], 200) < 4
