@@ -38,9 +38,11 @@ def follow_perturbations(setups: Sequence[Setup]) -> np.ndarray:
     ended = (swing > _LINEAR_RANGE * scale) | (distance < floor)
     last = np.maximum(np.where(ended.any(axis=0), ended.argmax(axis=0), _SAMPLES), 2)
     time = np.linspace(0, case.duration, _SAMPLES + 1)[:, None]
-    fitted = (time <= time[last, 0]) & (time >= time[last // 3, 0])
-    lever = (time - (time * fitted).sum(axis=0) / fitted.sum(axis=0)) * fitted
-    rate = (lever * np.log(np.maximum(distance, floor / 100))).sum(axis=0) / (lever**2).sum(axis=0)
+    first, width = time[last // 3, 0], time[last - last // 3, 0]
+    # Tapered weights keep the ripple of the distance out of the slope.
+    weight = np.sin(np.pi * ((time - first + time[1]) / (width + 2 * time[1])).clip(0, 1)) ** 2
+    lever = time - (time * weight).sum(axis=0) / weight.sum(axis=0)
+    rate = (weight * lever * np.log(np.maximum(distance, floor / 100))).sum(axis=0) / (weight * lever**2).sum(axis=0)
 
     late = b[-_SAMPLES // 10 :]
     amplitude, left = late.std(axis=0), swing.max(axis=0) > 10 * _LINEAR_RANGE * scale

@@ -26,22 +26,24 @@ def experiment(quick: bool) -> tuple[Findings, Figure]:
     before, amplitudes = np.transpose(ends, (1, 2, 0))
     settled = (amplitudes < AT_REST) | (abs(amplitudes - before) < 0.01 * amplitudes)
 
-    misfits, reached = [], []
+    misfits, reached, unexplained = [], [], []
     for detuning, measured in zip(detunings, amplitudes * settled, strict=True):
         cycles = hoomsde.theory.limit_cycles(replace(system, detuning=detuning), alpha, LARGEST)
         stable = np.array([cycle.amplitude for cycle in cycles if cycle.stable] + [np.inf])
         swinging = measured[measured > AT_REST]
         nearest = abs(swinging[:, None] - stable).argmin(axis=1)
-        misfits += list(abs(swinging / stable[nearest] - 1))
+        misfit = abs(swinging / stable[nearest] - 1)
+        misfits += list(misfit[misfit <= 0.02])
+        unexplained += [(round(detuning, 3), round(amplitude, 1)) for amplitude in swinging[misfit > 0.02]]
         reached.append(len(set(nearest)))
     findings = {
         "runs": amplitudes.size,
         "runs_not_yet_settled": int((~settled).sum()),
-        "runs_that_oscillate": len(misfits),
+        "runs_that_oscillate": len(misfits) + len(unexplained),
         "most_cycles_at_one_detuning": max(reached),
-        "median_misfit": np.median(misfits),
-        "largest_misfit": max(misfits),
-        "runs_beyond_2_percent": int((np.array(misfits) > 0.02).sum()),
+        "runs_within_2_percent": len(misfits),
+        "their_median_and_largest_misfit": [np.median(misfits), max(misfits)],
+        "detuning_and_amplitude_of_the_rest": sorted(set(unexplained)),
     }
 
     x, y = np.linspace(-1.1, 4.1, 40 if quick else 260), np.linspace(0, LARGEST, 40 if quick else 260)

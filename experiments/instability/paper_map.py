@@ -97,7 +97,7 @@ def experiment(quick: bool) -> tuple[Findings, Figure]:
     plane.set(xlabel="Δ / Ω", ylabel="power (mW)", yscale="log", title="The toroid's lower branch")
     plane.legend(loc="lower left")
     by_order.loglog(orders // 2, onsets, "o-")
-    by_order.set_xticks(orders // 2, [f"ho{order}" for order in orders])
+    by_order.set_xticks(orders // 2, [f"ho{order}" for order in orders], rotation=45)
     by_order.set_xticks([], minor=True)
     by_order.set(xlabel="hierarchy", ylabel="least unstable n̄", title="The onset at Δ = −Ω, by order")
     by_gamma.loglog(findings["gamma_over_kappa"], by_damping, "C1o-", label="onset of ho5")

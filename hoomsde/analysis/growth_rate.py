@@ -158,7 +158,7 @@ def _measure_rate(found: Growth, origin: Origin) -> None:
     if result.setup.drive.constant:
         kept = origin.mode(result.trajectories, whole)
         views = [(kept, abs(kept) ** 2)] if len(kept) else []
-        if unkept and (coherent or not origin.bounded):  # else nonlinear terms of the scatter drive the mean
+        if unkept and (coherent or not origin.static):  # the square of a static mode's scatter drives its mean
             views.append((origin.mode(result.mean, whole)[None], power[None]))
         of_mode = most_precise(fit_mode(time, paths, load, origin) for paths, load in views)
 

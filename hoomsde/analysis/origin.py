@@ -45,7 +45,8 @@ class Origin:
                 x[states] -= np.linalg.solve(jacobian, model.sde.numeric.drift(x, values)[states])
         self._x, self.centre = x, complex(model.sde.layout.take(x, self.variable))
         modes, left = np.linalg.eig(jacobian.T)
-        self._projection = left[:, np.argmin(abs(modes.real - self.rate))]
+        leading = np.argmin(abs(modes.real - self.rate))
+        self._projection, self.static = left[:, leading], bool(modes[leading].imag == 0)
 
     def mode(self, series: Mapping[str, np.ndarray], samples: slice) -> np.ndarray:
         """The amplitude of the leading mode, from each variable against time. Only its shape comes from theory."""

@@ -22,7 +22,7 @@ def test_attractors():
     found, _ = attractors.experiment(True)
     assert found["most_cycles_at_one_detuning"] >= 2
     assert found["runs"] > found["runs_that_oscillate"] > found["runs"] / 2
-    assert found["largest_misfit"] < 0.02
+    assert found["runs_within_2_percent"] == found["runs_that_oscillate"]
 
 
 def test_paper_map():

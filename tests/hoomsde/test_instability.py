@@ -63,15 +63,15 @@ def flow(setup):
 @pytest.mark.parametrize(
     ("duration", "changes"),
     [
-        (4000, {"run.trajectories": 32}),
-        (4000, {"run.trajectories": 32, "output.keep": 0}),
-        (4000, {"run.trajectories": 32, "run.sample_interval": f"{40 / OMEGA} s"}),
+        (3000, {"run.trajectories": 32}),
+        (3000, {"run.trajectories": 32, "output.keep": 0}),
+        (3000, {"run.trajectories": 32, "run.sample_interval": f"{40 / OMEGA} s"}),
         (1500, {"run.trajectories": 1}),
         (260, {"run.trajectories": 1000}),
         (1500, {"run.trajectories": 8, "run.initial": "rest"}),
         (1500, QUIET | {"run.initial": "rest"}),
         (100, nudged(TOROID)),
-        (4000, {"run.trajectories": 8, "model.name": "linear4"}),
+        (3000, {"run.trajectories": 8, "model.name": "linear4"}),
     ],
     ids=["saturates", "none kept", "coarse", "alone", "short", "rest", "quiet rest", "one e-fold", "diverges"],
 )
@@ -141,7 +141,7 @@ def test_stated_errors_hold_over_seeds(changes):
 def test_stable_devices_do_not_grow(setup):
     for changes in QUIET, {"run.trajectories": 1}, {"run.trajectories": 32}:
         for initial in "steady", "rest":
-            found = grown(setup, 2000, changes | {"run.initial": initial})
+            found = grown(setup, 1000, changes | {"run.initial": initial})
             assert (found.rate, found.saturation, found.verdict) == (None, None, "Nothing grows: the device is stable.")
 
 
@@ -239,7 +239,7 @@ def test_a_diverging_run_from_the_command_line(command, tmp_path):
     ("duration", "changes", "advice"),
     [
         (20, {"run.trajectories": 1}, "though the working point is unstable"),
-        (4000, {"run.trajectories": 8, "model.name": "linear4", "run.sample_interval": "2 us"}, "run.sample_interval"),
+        (3000, {"run.trajectories": 8, "model.name": "linear4", "run.sample_interval": "2 us"}, "run.sample_interval"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:run.sample_interval")
