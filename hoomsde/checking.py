@@ -118,13 +118,12 @@ def _paired_samples(plan: Plan, count: int) -> Iterator[tuple[np.ndarray, np.nda
     stepper = Stepper(plan.problem, plan.scheme.name, halved, plan.case.watched, plan.threshold)
     kernel, coarse = stepper.kernel, plan.launch(Batch(range(1), range(count))).ensemble
     fine, source, channels = coarse.copy(), coarse.copy(), len(kernel.noise_rows)
-    pairs = [(kernel.noise_rows.index(j), kernel.noise_rows.index(k)) for j, k in kernel.area_pairs]
     budget = _OPERATIONS // (4 * stepper.cost_per_step() * len(coarse.state))
     while coarse.step < route.steps and budget > 0:
         steps = min(route.steps_until_dark(coarse.step), _STRETCH)
         if steps:
             noise = stepper.draw(source, 2 * steps)
-            increments, areas = coarsen(noise[:, :channels], noise[:, channels:], pairs, 2)
+            increments, areas = coarsen(noise[:, :channels], noise[:, channels:], kernel.area_rows, 2)
             joined = np.concatenate([increments / np.sqrt(2), areas / 2], axis=1)
             stretches = route.stepper.advance(coarse, steps, joined), stepper.advance(fine, 2 * steps, noise)
         else:  # a leap is exact, so both take the same one

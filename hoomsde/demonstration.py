@@ -44,13 +44,13 @@ class Demo:
 
     def figure(self) -> Figure:
         figure = new_figure(12.5, 7)
-        left, right = figure.add_gridspec(1, 2, width_ratios=(3, 2.2))  # type: ignore[attr-defined]
-        spectrum, residuals = left.subgridspec(2, 1, height_ratios=(4, 1)).subplots(sharex=True)
+        halves = figure.add_gridspec(1, 2, width_ratios=(3, 2.2))
+        spectrum, residuals = halves[0].subgridspec(2, 1, height_ratios=(4, 1)).subplots(sharex=True)
         draw_agreements(spectrum, self.spectrum.result, self.spectrum.agreements)
         draw_residuals(residuals, self.spectrum.result, self.spectrum["moments"])
         spectrum.set(title="Noise spectrum of the 5×5 equations against each theory", xlabel="")
         residuals.set_xlabel("ω / Ω")
-        pulse, instability = right.subgridspec(2, 1).subplots()
+        pulse, instability = halves[1].subgridspec(2, 1).subplots()
         draw_agreements(pulse, self.pulse.result, [self.pulse["phonons"]])
         pulse.set_title("A pulse at Δ = −Ω cools the toroid")
         draw_growth(instability, self.instability)

@@ -1,5 +1,6 @@
 """What hoomsde raises and warns with."""
 
+import inspect
 import warnings
 from typing import Any
 
@@ -25,7 +26,11 @@ class HoomsdeWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, HoomsdeWarning, stacklevel=3)
+    """Points at the user's own line, however deep within the package the cause was found."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("hoomsde", "functools"):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, HoomsdeWarning, stacklevel=level)
 
 
 class Warnings(list[str]):

@@ -93,7 +93,7 @@ class _Custom(Case):
             )
         self.size = max(1.0, *(float(np.abs(value).max()) for value in self._centre.values()))
         # Nothing is known of where the lines are, except that the step resolves them.
-        self.band = 0.5 / (settings.run.step or self.duration)
+        self.band = 0.25 / (settings.run.step or self.duration)
 
     def initial(self, points: np.ndarray, normals: np.ndarray) -> dict[str, Any]:
         given, layout = self._given, self._given.sde.noise_layout

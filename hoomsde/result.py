@@ -99,7 +99,7 @@ class Result:
         else:  # with the error of a Gaussian's variance
             values = self.variance(variable)
             error = values / np.sqrt(np.maximum(self["remaining"] - 1, 1))
-        return values - 0.5 * self.attributes["noisy"], error
+        return values - 0.5 * self.attributes["noisy"], error[()]
 
     def point(self, *index: int) -> "Result":
         """The run at one point of a sweep, given its place along each axis."""
@@ -117,7 +117,7 @@ class Result:
         for path, dataset in self.datasets.items():
             values, labels = dataset.values, tuple(axis.removeprefix(prefix) for axis in dataset.axes)
             if labels and labels[0].startswith("axes/") and len(labels) >= len(index):
-                values, labels = values[(*index, ...)], labels[len(index) :]
+                values, labels = np.asarray(values[index]), labels[len(index) :]
             elif path.startswith("escape/"):
                 values = values[self["escape/point"] == flat]
             if path.startswith((prefix, "waveforms/")) and not path.startswith(

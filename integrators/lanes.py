@@ -8,6 +8,8 @@ import numpy as np
 LANES = 8
 DRAW = 4
 """The generator gives each lane this many normals at a time."""
+CHUNK = 32
+"""Noise is made for this many steps at a time, which stay in the first cache."""
 _CACHE_LINE = 64
 
 

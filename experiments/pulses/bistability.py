@@ -19,6 +19,7 @@ VARIANTS = {
 def experiment(quick: bool) -> tuple[Findings, Figure]:
     setup = load(__file__, quick).replace({"run.trajectories": 8} if quick else {})
     drops, jumps = theory.bistable_drives(setup.system)
+    unstable = theory.roots(setup.system, (drops + jumps) / 2)[1]
     findings: Findings = {"S9": {"jumps_up_at": jumps, "drops_at": drops}}
     figure = new_figure(7.5, 5)
     axes = figure.subplots()
@@ -28,8 +29,8 @@ def experiment(quick: bool) -> tuple[Findings, Figure]:
     for name, (changes, dashes) in list(VARIANTS.items())[: 2 if quick else None]:
         result = hoomsde.run(setup.replace(changes))
         alpha, photons = abs(setup.drive(result.time)), result.occupation("a")[0]
-        change = np.diff(photons)
-        findings[name] = {"jumps_up_at": alpha[change.argmax()], "drops_at": alpha[change.argmin()], "most_photons": photons.max()}
+        first, last = alpha[photons > unstable][[0, -1]]
+        findings[name] = {"jumps_up_at": first, "drops_at": last, "most_photons": photons.max()}
         axes.plot(alpha, photons, dashes, label=name)
     axes.set(xlabel="drive |α| / Ω", ylabel="photons", ylim=(0, 1.3 * findings["nonlinear"]["most_photons"]))
     axes.legend()

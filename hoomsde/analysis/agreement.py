@@ -67,24 +67,25 @@ def _critical(tests: int) -> float:
     return -NormalDist().inv_cdf(FALSE_ALARM / 2 / tests)
 
 
+def _band_means(values: np.ndarray, size: int) -> np.ndarray:
+    """Over bands of `size` bins that overlap by half, so that no line is always split between two."""
+    return np.lib.stride_tricks.sliding_window_view(values, size)[:: max(size // 2, 1)].mean(axis=1)
+
+
 def judge_spectrum(measured: np.ndarray, error: np.ndarray, predicted: np.ndarray, least_error: float) -> str:
     """Tests every bin, and means over ever wider bands, which show a small smooth offset.
 
     `least_error` is the relative error of a Gaussian signal: few trajectories can understate their scatter.
     """
-    # An estimate that came out low has a low error too, so errors are taken at the larger of the two values.
-    scale = np.maximum(measured, predicted)
     relative = np.maximum(error / np.maximum(abs(measured), 1e-300), least_error)
-    difference, critical, size = (measured - predicted) / scale, _critical(2 * len(measured)), 1
-    while size <= len(measured):
-        edges = np.arange(0, len(measured) - size + 1, size)
-        counts = np.diff(edges, append=len(measured))
-        ratio = np.add.reduceat(measured / predicted, edges) / counts
-        offset = difference if size == 1 else (ratio - 1) / np.maximum(ratio, 1)
-        spread = np.sqrt(np.add.reduceat(relative**2, edges) * (1 if size == 1 else BIN_CORRELATION)) / counts
-        if (abs(offset) > SPECTRUM_ALLOWANCE + critical * spread).any():
+    sizes = 2 ** np.arange(len(measured).bit_length())
+    for size in sizes:
+        ratio, variance = (_band_means(values, size) for values in (measured / predicted, relative**2))
+        spread = np.sqrt(variance / size * (BIN_CORRELATION if size > 1 else 1))
+        # An estimate that came out low has a low error too, so errors are taken at the larger of the two values.
+        offset = abs(ratio - 1) / np.maximum(ratio, 1)
+        if (offset > SPECTRUM_ALLOWANCE + _critical(len(sizes) * len(ratio)) * spread).any():
             return "disagrees"
-        size *= 4
     decisive = np.median(relative) < min(0.5, 0.02 * np.sqrt(len(relative)))
     return "agrees" if decisive else "too noisy to tell"
 

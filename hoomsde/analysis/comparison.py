@@ -134,7 +134,12 @@ def _compare_in_time(result: Result) -> Iterator[Agreement]:
         return Agreement(name, COVARIANCES, axis, measured, error, predicted, verdict)
 
     for name, variable, predicted in ("photons", "a", history.photons), ("phonons", "b", history.phonons):
-        yield agreement(name, time, *(values[whole] for values in result.occupation(variable)), predicted)
+        values, error = result.occupation(variable)
+        yield agreement(name, time, values[whole], error[whole], predicted)
+    if noisy and count > 1:
+        values, error = result.occupation("b", coherent=False)
+        thermal = (history.covariance[:, 2, 2] + history.covariance[:, 3, 3] - 1) / 2
+        yield agreement("thermal phonons", time, values[whole], error[whole], thermal)
     for variable, predicted in ("a", history.mean_a), ("b", history.mean_b):
         yield agreement(
             f"mean {variable}",

@@ -9,13 +9,14 @@ from hoomsde.errors import InputError, warn
 from hoomsde.result import Source, as_result
 from hoomsde.text_table import table, with_error
 
+_PARAMETERS = ("center", "width", "area", "floor", "skew")
 _WIDTHS_FITTED = 6
 _FEWEST_BINS = 12
 
 
 @dataclass(frozen=True)
 class LineFit:
-    """S = floor + area × width / ((ω − center)² + width²/4), so that the line's ∫ S dω/2π is `area`."""
+    """S = floor + area (width + 2 skew δ) / (δ² + width²/4) with δ = ω − center. The line's ∫ S dω/2π is `area`."""
 
     center: float
     center_stderr: float
@@ -26,6 +27,9 @@ class LineFit:
     area_stderr: float
     floor: float
     floor_stderr: float
+    skew: float
+    """Interference with other lines tilts this one. Left out of the fit, that would move its centre."""
+    skew_stderr: float
     misfit: float
     """The rms residual in units of its error. Well above 1, the line is no Lorentzian."""
 
@@ -36,7 +40,7 @@ class LineFit:
         values = self.as_dict()
         rows = [
             [name, with_error(values[name], values[f"{name}_stderr"])]
-            for name in ("center", "width", "area", "floor")
+            for name in _PARAMETERS
         ]
         return table([], [*rows, ["misfit / error", f"{self.misfit:.2f}"]])
 
@@ -48,8 +52,6 @@ def fit_line(
 
     `span` is the whole range fitted; left out, it is a dozen widths.
     """
-    from scipy.optimize import least_squares
-
     spectra = as_result(source).spectra
     names = [name for name in spectra if name != "omega" and not name.endswith("_stderr")]
     variable = variable or next(iter(names), "")
@@ -70,33 +72,33 @@ def fit_line(
     inside = abs(np.arange(len(omega)) - peak) <= half
     x, y, height = (omega[inside] - omega[peak]) / bin_width, density[inside] / density[peak], density[peak]
     relative = float(np.sqrt(np.mean((error / density)[inside] ** 2)))
+    values, errors, misfit = _least_squares(x, y, relative, bins_wide)
+    if values[2] < 4 * errors[2] or values[1] < 2 * errors[1] or abs(values[0]) > 0.9 * half:
+        warn("No resolved line stands clear of the noise there. Check center, or use more trajectories or a longer segment.")
+    elif misfit > 1 + 6 / np.sqrt(len(y)):
+        warn(f"The line is no single Lorentzian: the misfit is {misfit:.1f} times the error. Try a narrower span.")
+    scales = np.array([bin_width, bin_width, bin_width * height, height, 1])
+    values, errors = values * scales + [omega[peak], 0, 0, 0, 0], errors * scales
+    fitted = zip(_PARAMETERS, values.tolist(), errors.tolist(), strict=True)
+    return LineFit(**{key: x for name, *pair in fitted for key, x in zip((name, f"{name}_stderr"), pair, strict=True)}, misfit=misfit)
+
+
+def _least_squares(x: np.ndarray, y: np.ndarray, relative: float, width: float) -> tuple[np.ndarray, np.ndarray, float]:
+    """The parameters, their errors and the misfit, for a peak of height 1 near x = 0, with x in bins."""
+    from scipy.optimize import least_squares
 
     def model(p: np.ndarray) -> np.ndarray:
-        return p[3] + p[2] * windowed_lorentzian(x, p[0], p[1], 2 * np.pi)
+        return p[3] + p[2] * windowed_lorentzian(x, p[0], p[1], 2 * np.pi, skew=p[4])
 
     # Errors go with the true value. Weighting by the measured one would favour bins that came out low.
-    values, weights = np.array([0, bins_wide, (1 - y.min()) * bins_wide / 4, y.min()]), y
+    values, weights = np.array([0, width, (1 - y.min()) * width / 4, y.min(), 0]), y
+    bounds = [x[0], 1e-4, -np.inf, -np.inf, -3], [x[-1], np.inf, np.inf, np.inf, 3]
     for _ in range(4):
-        bounds = [x[0], 1e-4, -np.inf, -np.inf], [x[-1], np.inf, np.inf, np.inf]
-        fit = least_squares(
-            lambda p, w=weights: (model(p) - y) / (relative * w), values, bounds=bounds, x_scale="jac"
-        )
+        fit = least_squares(lambda p, w=weights: (model(p) - y) / (relative * w), values, bounds=bounds, x_scale="jac")
         values, weights = fit.x, np.maximum(model(fit.x), y.min() / 2)
-    misfit = float(np.sqrt(2 * fit.cost / (len(y) - 4)))
-    errors = np.sqrt(np.diag(np.linalg.pinv(fit.jac.T @ fit.jac, rcond=1e-30)) * BIN_CORRELATION) * max(
-        misfit, 1
-    )
-    if values[2] < 4 * errors[2] or values[1] < 2 * errors[1]:
-        warn(
-            "No resolved line stands clear of the noise there. Use more trajectories, or a longer output.segment."
-        )
-    elif misfit > 1 + 6 / np.sqrt(len(y)):
-        warn(
-            f"The line is no single Lorentzian: the misfit is {misfit:.1f} times the error. Try a narrower span."
-        )
-    scales = np.array([bin_width, bin_width, bin_width * height, height])
-    pairs = np.stack([values * scales + [omega[peak], 0, 0, 0], errors * scales], axis=1)
-    return LineFit(*pairs.ravel().tolist(), misfit)  # type: ignore[call-arg]
+    misfit = float(np.sqrt(2 * fit.cost / max(len(y) - len(values), 1)))
+    variances = np.diag(np.linalg.pinv(fit.jac.T @ fit.jac, rcond=1e-30)) * BIN_CORRELATION
+    return values, np.sqrt(abs(variances)) * max(misfit, 1), misfit
 
 
 def _find_peak(

@@ -26,20 +26,19 @@ def seen_through_window(spectrum: Spectrum, omega: np.ndarray) -> np.ndarray:
     points = np.unique(np.concatenate([grid, *extra]).clip(grid[0], grid[-1])) if extra else grid
     masses = spectrum.density(points) * np.gradient(points)
     cell, share = np.divmod((points - grid[0]) / spacing, 1)
-    on_grid = sum(
-        np.bincount(cell.astype(int) + side, masses * part, len(grid) + 1)[: len(grid)]
-        for side, part in enumerate((1 - share, share))
-    )
+    cells, parts = np.append(cell, cell + 1).astype(int), np.append(masses * (1 - share), masses * share)
+    on_grid = np.bincount(cells, parts)[: len(grid)]
 
     bins = np.arange(-_REACH * finer, _REACH * finer + 1) / finer
     kernel = (np.sinc(bins) + (np.sinc(bins - 1) + np.sinc(bins + 1)) / 2) ** 2
     return np.convolve(on_grid, kernel / (kernel.sum() * spacing), "valid")[::finer]
 
 
-def windowed_lorentzian(omega: np.ndarray, center: float, width: float, segment_time: float) -> np.ndarray:
+def windowed_lorentzian(omega: np.ndarray, center: float, width: float, segment_time: float, skew: float = 0) -> np.ndarray:
     """A line of unit area (∫ S dω/2π) and full width `width`: 2 Re ∫ ρ(τ) exp((i(center − ω) − width/2) τ) dτ.
 
     The window's autocorrelation is ρ = (1 − u)(2 + cos 2πu)/3 + sin(2πu)/2π, with u = τ / `segment_time`.
+    `skew` adds that much of the dispersive line shape.
     """
     z, turn = (1j * (center - omega) - width / 2) * segment_time, 2j * np.pi
 
@@ -50,4 +49,4 @@ def windowed_lorentzian(omega: np.ndarray, center: float, width: float, segment_
         return (np.expm1(z) - z) / z**2
 
     cosine, sine = (sloped(z + turn) + sloped(z - turn)) / 2, (flat(z + turn) - flat(z - turn)) / 2j
-    return 2 * segment_time * ((2 * sloped(z) + cosine) / 3 + sine / (2 * np.pi)).real
+    return 2 * segment_time * ((1 + 1j * skew) * ((2 * sloped(z) + cosine) / 3 + sine / (2 * np.pi))).real

@@ -17,7 +17,8 @@ from hoomsde.planning.plan import Plan
 from hoomsde.progress import progress_bar
 
 SAVE_EVERY = 3.0
-"""Seconds, or five times as long as saving took."""
+WORK_PER_SAVE = 5.0
+"""Saves are SAVE_EVERY seconds apart, or so many times as long as the last one took."""
 _PATIENCE = 3.0
 _SMALL_FLIGHT_BYTES = 2**22
 
@@ -72,29 +73,28 @@ class Driver:
         """Yields the share of the plan that each leg did. Legs land in the order of their take-off."""
         work, job = self._work, self._plans[self._work.plan].job
         whole = job.frame.steps * job.frame.points * (job.frame.trajectories - work.first_trajectory)
-        spare = 2 if job.carried_bytes(job.lanes) <= _SMALL_FLIGHT_BYTES else 1
-        seats = spare * self._pool.size
-        self._take_off(seats)
         while self._flying or work.waiting or job.batch(work.next_batch, work.first_trajectory):
             if not self._flying:
-                self._pause()
-                seats = spare * self._pool.size
+                if self._must_pause():
+                    self._pause()
+                # A second leg waits for each thread, unless that would cost much memory.
+                seats = self._pool.size * (2 if job.carried_bytes(job.lanes) <= _SMALL_FLIGHT_BYTES else 1)
                 self._take_off(seats)
-                continue
             future, started = self._flying.popleft()
             leg = self._wait_for(future)
             flight = leg.flight
             share = (flight.ensemble.step - started) * flight.batch.size / whole
             if flight.ensemble.step < job.frame.steps:
                 work.waiting.append(flight)
-            self._take_off(seats)
+            if not self._must_pause():
+                self._take_off(seats)
             for contribution in leg.contributions:
                 contribution.add_to(work.totals[work.plan])
             yield share
 
     def _take_off(self, seats: int) -> None:
         work, plan = self._work, self._plans[self._work.plan]
-        while len(self._flying) < seats and self._stop_at is None and time.monotonic() < self._save_at:
+        while len(self._flying) < seats:
             if work.waiting:
                 flight = work.waiting.popleft()
             elif batch := plan.job.batch(work.next_batch, work.first_trajectory):
@@ -110,6 +110,9 @@ class Driver:
                 return future.result(timeout=0.25)
         raise KeyboardInterrupt  # a cluster that does not answer; the last save stands
 
+    def _must_pause(self) -> bool:
+        return self._stop_at is not None or time.monotonic() >= self._save_at
+
     def _pause(self) -> None:
         began = time.monotonic()
         self._work.waiting = deque(
@@ -120,7 +123,7 @@ class Driver:
         if self._stop_at is not None:
             raise KeyboardInterrupt
         now = time.monotonic()
-        self._save_at = now + max(SAVE_EVERY, 5 * (now - began))
+        self._save_at = now + max(SAVE_EVERY, WORK_PER_SAVE * (now - began))
 
     @contextmanager
     def _catching_signals(self) -> Iterator[None]:

@@ -14,6 +14,8 @@ from integrators.lanes import LANES, blocks_for
 
 OPERATIONS_PER_SECOND = 4e9
 """Vector operations on one core. It sizes legs and announces costs; no number in a result depends on it."""
+_TABLE_COST = 600
+"""What it takes to tabulate a drive for one step, in those operations."""
 _STRETCH_BYTES = 2**21
 _CARRIED_BYTES = 2**22
 _LEG_BYTES = 2**22
@@ -43,7 +45,8 @@ class Job:
         # Batches depend on the run alone, so statistics add up in one order on any number of threads.
         blocks = blocks_for(frame.points * frame.trajectories)
         wanted = max(min(blocks // 8, 8), min(blocks // 64, 32), 1)
-        self.lanes = LANES * max(min(wanted, _CARRIED_BYTES // self.carried_bytes(LANES)), 1)
+        fitting = max(min(wanted, _CARRIED_BYTES // self.carried_bytes(LANES)), 1)
+        self.lanes = LANES * 2 ** (fitting.bit_length() - 1)
 
         clock, rows = frame.clock, frame.layout.size
         output = (
@@ -51,11 +54,12 @@ class Job:
             * self.lanes
             * ((rows - frame.state_rows) / clock.steps_per_tick + rows / clock.steps_per_sample)
         )
-        cost = route.stepper.cost_per_step() * self.lanes // LANES
+        points = min(max(self.lanes // frame.trajectories, 1), frame.points)
+        self._table_cost = _TABLE_COST * len(route.stepper.kernel.signals.names) * points
+        cost = route.stepper.cost_per_step() * self.lanes // LANES + self._table_cost
         self._leg_steps = max(int(_LEG_SECONDS * OPERATIONS_PER_SECOND / cost), 1)
         in_cache = int(_STRETCH_BYTES / (output + route.stepper.scratch_per_step(self.lanes)))
         self._stretch_steps = max(min(in_cache, self._leg_steps), 1)
-        points = max(self.lanes // frame.trajectories, 1)
         self._leg_samples = _LEG_BYTES // (8 * rows * points * (4 + min(keep, self.lanes)))
 
     def _carried(self, lanes: int) -> Shapes:
@@ -69,6 +73,7 @@ class Job:
         frame, clock = self.frame, self.frame.clock
         integrals = frame.layout.size - frame.state_rows
         per_step = self.route.stepper.cost_per_step() + 100 * integrals / clock.steps_per_tick
+        per_step += self._table_cost * LANES / self.lanes
         operations = self.route.fine_steps * per_step + frame.intervals * 40 * frame.layout.size
         return (
             operations
@@ -108,6 +113,7 @@ class Job:
                 stretch, steps = self.route.advance(ensemble, self._stretch_steps)
                 contributions += self._observe(flight, stretch)
                 steps_left, samples_left = steps_left - steps, samples_left - len(stretch.samples)
+                del stretch  # so that the next one gets the same memory, still in the cache
                 if not ensemble.alive.any():
                     ensemble.step = self.frame.steps
             if ensemble.step == self.frame.steps:

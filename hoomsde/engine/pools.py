@@ -13,7 +13,7 @@ from hoomsde.errors import InputError
 from hoomsde.limits import MAX_THREADS
 from hoomsde.observers.base import Flight
 
-_CLUSTER_LEG = 8
+_CLUSTER_LEG = 5
 """Legs on a cluster are this much longer, since each costs a round trip."""
 
 
@@ -38,7 +38,9 @@ class Cluster:
     """Flights travel with their tasks, so a worker holds nothing that its death would lose."""
 
     def __init__(self, client: Any) -> None:
-        self._client, self._job, self._shared = client, None, None
+        self._client = client
+        self._job: Job | None = None
+        self._shared: Any = None
 
     @property
     def size(self) -> int:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from integrators.ensemble import Clock, Ensemble, Stretch
-from integrators.stepper import Leaper, Stepper
+from integrators.leaper import Leaper
+from integrators.stepper import Stepper
 
 _SHORTEST_LEAP = 256
 """Steps. Setting up a leap costs about as much as taking so many."""

@@ -59,20 +59,13 @@ class Paths(Observer):
         kept = range(batch.trajectories.start, min(batch.trajectories.stop, self._keep))
         if not kept or not len(stretch.samples):
             return
-        lanes, samples = batch.by_point(stretch.samples)[..., : len(kept)], sample_slice(stretch)
+        lanes, samples = batch.by_point(stretch.samples)[..., : len(kept)].copy(), sample_slice(stretch)
         for name in frame.variables:
             shift = frame.is_integral(name)
             if samples.start >= shift:
-                where = (
-                    batch.point_slice,
-                    slice(kept.start, kept.stop),
-                    slice(samples.start - shift, samples.stop - shift),
-                )
-                yield Values(
-                    f"trajectories/{name}",
-                    where,
-                    np.array(frame.layout.take(lanes, name, axis=2), copy=None).swapaxes(1, 2),
-                )
+                times = slice(samples.start - shift, samples.stop - shift)
+                values = frame.layout.take(lanes, name, axis=2).swapaxes(1, 2)
+                yield Values(f"trajectories/{name}", (batch.point_slice, slice(kept.start, kept.stop), times), values)
 
     def report(self, totals: Totals) -> Datasets:
         frame, datasets = self.frame, {}

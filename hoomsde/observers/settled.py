@@ -14,14 +14,15 @@ from integrators.lanes import padded
 
 def _accumulate(samples: np.ndarray, rows: np.ndarray, origin: np.ndarray, sums: np.ndarray) -> None:
     """Adds |d|², Re d and Im d to `sums` (variables, 3, lanes), where d = x − `origin` (rows, lanes)."""
-    for sample in samples:
-        for v in range(len(rows)):
-            real, imaginary, is_complex = rows[v, 0], rows[v, 1], 1.0 * (rows[v, 0] != rows[v, 1])
-            for i in range(sample.shape[1]):
-                x, y = sample[real, i] - origin[real, i], (sample[imaginary, i] - origin[imaginary, i]) * is_complex
-                sums[v, 0, i] += x * x + y * y
-                sums[v, 1, i] += x
-                sums[v, 2, i] += y
+    for v in range(len(rows)):
+        squares = sums[v, 0]
+        for part in range(rows[v, 1] - rows[v, 0] + 1):
+            centre, plain = origin[rows[v, 0] + part], sums[v, 1 + part]
+            for s in range(len(samples)):
+                values = samples[s, rows[v, 0] + part]
+                for i in range(len(values)):
+                    squares[i] += (values[i] - centre[i]) ** 2
+                    plain[i] += values[i] - centre[i]
 
 
 _accumulate_natively = native(_accumulate, reorder=False)

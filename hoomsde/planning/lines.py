@@ -23,7 +23,9 @@ class Lines:
         self.stable = bool(self.modes.real.max() < -1e-14 * abs(self.modes).max())
         self.narrowest = 2 * float(abs(self.modes.real).min())
         """The least full width at half maximum."""
-        self.band = float((abs(self.modes.imag) + 3 * abs(self.modes.real)).max())
+        self.stationary = not case.problem.signals and self.modes.real.max() * case.duration < 0.01
+        self.band = max(float((abs(self.modes.imag) + 3 * abs(self.modes.real)).max()), case.band, 1 / case.duration)
+        """The frequency up to which there is something to see."""
         self.sharp_band = float((abs(self.modes) * (abs(self.modes.imag) > 4 * abs(self.modes.real))).max())
         """The highest frequency of a line that is sharp, unlike that of a cavity with unresolved sidebands."""
 

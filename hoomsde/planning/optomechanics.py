@@ -98,7 +98,8 @@ class Optomechanics(Case):
         if self.moving:
             at_zero = self._working_point(np.array([drive(np.zeros(1))[0] for drive in self.drives]))
             lit = abs(at_zero.alpha - self.point.alpha) > 0.01 * self.peak
-            if self.pulsed and lit.any() and "initial" not in self._setups[0].tables.get("run", {}):
+            meant = self._setups[0].has_functions or "initial" in self._setups[0].tables.get("run", {})
+            if self.pulsed and lit.any() and not meant:
                 self.warnings.add(
                     "A pulse is already on at t = 0, so the run starts from its steady state. Set run.initial "
                     'to "rest" to start from the dark, or to "steady" if this is meant.'

@@ -23,8 +23,9 @@ from hoomsde.planning.step import StepJudge
 from integrators import noise
 from integrators.compiler.build import LARGEST
 from integrators.ensemble import Clock
+from integrators.leaper import Leaper
 from integrators.schemes import DEFAULT, find_scheme
-from integrators.stepper import Leaper, Stepper
+from integrators.stepper import Stepper
 
 _TRAJECTORIES = 256
 _KEEP = 16
@@ -40,63 +41,57 @@ class Plan:
         self.trajectories = run.trajectories or (_TRAJECTORIES if case.noisy else 1)
         self.scheme = find_scheme(run.scheme)
         self.threshold = run.threshold or _THRESHOLD * case.size
-        quantities = spectra.choose_quantities(case, in_sweep)
-        lines = Lines(case, [quantity.source for quantity in quantities] or case.variables)
-        stationary = not case.problem.signals and lines.modes.real.max() * case.duration < 0.01
-        band = max(case.band, lines.band, 1 / case.duration)
+        self._quantities = quantities = spectra.choose_quantities(case, in_sweep)
+        self._lines = lines = Lines(case, [quantity.source for quantity in quantities] or case.variables)
+        self._judge = StepJudge(case, self.scheme, lines.stationary)
 
-        intervals = timing.count_intervals(
-            case, band, bool(output.spectrogram or (quantities and not output.zoom))
-        )
+        intervals = timing.count_intervals(case, lines.band, bool(output.spectrogram or (quantities and not output.zoom)))
         self.keep = self._choose_keep(intervals, in_sweep)
         self._check_size(intervals)
         self._check_start()
-        settle = timing.choose_settle(case, lines, bool(quantities))
+        self._settle = timing.choose_settle(case, lines, bool(quantities))
+        clock = self._choose_clock(intervals)
 
-        self._judge = StepJudge(case, self.scheme, stationary)
-        tick = (
-            spectra.longest_tick(case, quantities, lines, band, case.duration / intervals)
-            if quantities
-            else math.inf
-        )
-        tick = min(
-            [tick, *(0.2 / max(band, mode.rate, 10 / (mode.stop - mode.start)) for mode in output.modes)]
-        )
-        clock = timing.make_clock(case, intervals, run.step or self._judge.choose(), tick, stationary)
-        if run.step is not None:
-            self._judge.check(clock.step, case.probes(scout=False), refuse=True)
-
-        sde = spectra.with_interval_means(
-            case.problem.sde, frozenset(quantity.source for quantity in quantities)
-        )
+        sde = spectra.with_interval_means(case.problem.sde, frozenset(quantity.source for quantity in quantities))
         self.problem = case.problem.for_sde(sde)
         shape = intervals, self.problem.points, self.trajectories
-        self.frame = frame = Frame(
-            sde.layout, sde.state_rows, case.variables, clock, *shape, case.noisy, case.units
-        )
-        self.band = spectra.choose_band(case, frame, lines, settle) if quantities else None
-        observers = self._observers(math.ceil(settle / clock.sample))
-        if self.band:
-            observers += spectra.welch_observers(self.problem, frame, self.band, quantities)
-        self.job = Job(frame, self._route(clock, settle), observers, seed, self.keep)
+        self.frame = Frame(sde.layout, sde.state_rows, case.variables, clock, *shape, case.noisy, case.units)
+        self.band = spectra.choose_band(case, self.frame, lines, self._settle) if quantities else None
+        self.job = Job(self.frame, self._route(), self._observers(), seed, self.keep)
+        if case.noisy and self.trajectories == 1:
+            case.warnings.add("One trajectory has no scatter, so the errors of its means are NaN. Raise run.trajectories.")
 
-        self.resolved: dict[str, Any] = {
-            "seed": seed,
+    @property
+    def resolved(self) -> dict[str, Any]:
+        """The keys of [run] and [output] that repeat this plan."""
+        return {
+            "seed": self.job.seed,
             "trajectories": self.trajectories,
             "scheme": self.scheme.name,
-            "step": clock.step,
-            "sample_interval": case.duration / intervals,
-            "settle": settle,
+            "step": self.frame.clock.step,
+            "sample_interval": self.case.duration / self.frame.intervals,
+            "settle": self._settle,
             "threshold": self.threshold,
-            "keep": "all" if output.keep == "all" else self.keep,
-            "spectra": [q.name for q in quantities if self.band and not q.name.startswith("homodyne_")],
+            "keep": "all" if self.case.output.keep == "all" else self.keep,
+            "spectra": [q.name for q in self._quantities if self.band and not q.name.startswith("homodyne_")],
             "segment": self.band.segments.length if self.band else None,
         }
-        """The keys of [run] and [output] that repeat this plan."""
-        if case.noisy and self.trajectories == 1:
+
+    def _choose_clock(self, intervals: int) -> Clock:
+        case, lines, given = self.case, self._lines, self.case.run.step
+        tick, step = spectra.longest_tick_and_step(case, self._quantities, lines, case.duration / intervals)
+        for mode in case.output.modes:
+            tick = min(tick, 0.2 / max(lines.band, mode.rate, 10 / (mode.stop - mode.start)))
+        clock = timing.make_clock(case, intervals, given or min(self._judge.choose(), step), tick, lines.stationary)
+        if given:
+            self._judge.check(clock.step, case.probes(scout=False), refuse=True)
+        if clock.step > 2 * step:
             case.warnings.add(
-                "One trajectory has no scatter, so the errors of its means are NaN. Raise run.trajectories."
+                f"At run.step = {clock.step:.3g} the far tails of spectra are off by up to "
+                f"{min(spectra.TAIL_ERROR * (clock.step / step) ** 2, 0.5):.0%}, though their lines are right. "
+                f"Use run.step = {step:.2g}, or a longer run.sample_interval."
             )
+        return clock
 
     def _choose_keep(self, intervals: int, in_sweep: bool) -> int:
         given = self.case.output.keep
@@ -125,10 +120,12 @@ class Plan:
                     f"{name} starts beyond {LARGEST:g}, the largest value a run can hold. Use a lower order or drive."
                 )
 
-    def _observers(self, settled: int) -> list[Observer]:
+    def _observers(self) -> list[Observer]:
         frame, output = self.frame, self.case.output
         observers: list[Observer] = [Statistics(frame), Escapes(frame), Paths(frame, self.keep)]
-        observers.append(Settled(frame, self.case.watched, self.problem.origin, settled))
+        observers.append(Settled(frame, self.case.watched, self.problem.origin, math.ceil(self._settle / frame.clock.sample)))
+        if self.band:
+            observers += spectra.welch_observers(self.problem, frame, self.band, self._quantities)
         scattered = frame.noisy and frame.trajectories > 1
         if output.covariance and not scattered:
             raise InputError(
@@ -150,12 +147,12 @@ class Plan:
             observers.append(Spectrogram(frame, length))
         return observers + [TemporalMode(frame, mode) for mode in output.modes]
 
-    def _route(self, clock: Clock, settle: float) -> Route:
-        case, steps = self.case, self.frame.steps
+    def _route(self) -> Route:
+        case, clock, steps = self.case, self.frame.clock, self.frame.steps
         stepper = Stepper(self.problem, self.scheme.name, clock, case.watched, self.threshold)
         if self.scheme.name == DEFAULT and (dark := case.dark(self.problem.sde)):
             watching = [(mode.start, mode.stop) for mode in case.output.modes] + [
-                (settle, case.duration)
+                (self._settle, case.duration)
             ] * bool(self.band)
             spans = dark_spans(np.concatenate([dark[1], np.reshape(watching, (-1, 2))]), clock, steps)
             if len(spans):

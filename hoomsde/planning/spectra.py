@@ -19,8 +19,9 @@ from integrators import SDE, dt
 from integrators.problem import Problem
 
 SHORTEST_SEGMENT = 8
+TAIL_ERROR = 0.0052
 _LIFETIMES_WANTED = 100
-LIFETIMES_NEEDED = 40
+_LIFETIMES_NEEDED = 40
 """Segment time × linewidth. The window lowers a peak by 53 over its square: 0.5 % at 100 and 3 % at 40."""
 
 
@@ -51,16 +52,21 @@ def with_interval_means(sde: SDE, sources: frozenset[str]) -> SDE:
     return sde.with_integrals(integrals) if integrals else sde
 
 
-def longest_tick(case: Case, quantities: list[Quantity], lines: Lines, band: float, interval: float) -> float:
+def longest_tick_and_step(case: Case, quantities: list[Quantity], lines: Lines, interval: float) -> tuple[float, float]:
     """Ticks put every line within half of their Nyquist range, so that only far tails alias."""
-    zoom, sde = case.output.zoom, case.problem.sde
-    edge = abs(zoom.center) + zoom.span / 2 if zoom else np.pi / 2 / interval
+    if not quantities:
+        return math.inf, math.inf
+    zoom = case.output.zoom
+    reach = zoom.span / 2 if zoom else np.pi / 2 / interval
+    edge = reach + (abs(zoom.center) if zoom else 0)
     # A broad line may lie beyond: its aliases only undo the droop, which is 0.2 % at an edge this far in.
     resolving_sharp_lines = min(0.15 / edge, np.pi / 4 / max(lines.sharp_band, case.signal_rate, edge))
-    tick = max(np.pi / 2 / band, resolving_sharp_lines if lines.stable else 0)
-    # A state has no white floor to hide even far tails, so it is oversampled and filtered.
-    bare = zoom or any(_integral_of(sde, quantity.source) != quantity.source for quantity in quantities)
-    return min(tick, np.pi / 2 / edge / (2 if bare else 1))
+    tick = max(np.pi / 2 / lines.band, resolving_sharp_lines if lines.stationary else 0)
+    # A state has no white floor to hide far tails. So it is oversampled and filtered, and its step is kept short:
+    # noise that comes in one kick a step changes the tails by (ω step)² / 12.
+    bare = any(_integral_of(case.problem.sde, quantity.source) != quantity.source for quantity in quantities)
+    step = math.sqrt(12 * TAIL_ERROR / (edge * reach)) if bare and case.noisy else math.inf
+    return min(tick, np.pi / 2 / edge / (2 if zoom or bare else 1)), step
 
 
 def choose_band(case: Case, frame: Frame, lines: Lines, settle: float) -> Band | None:
@@ -105,7 +111,7 @@ def _warn_of_lines(case: Case, lines: Lines, band: Band, settle: float) -> None:
             f"{abs(lines.modes.imag).max():.3g}. To see it, use run.sample_interval = {np.pi / 2 / lines.band:.2g}."
         )
     width = -2 * lines.modes.real[distance < 0].max(initial=-np.inf)
-    if width * segments.length * segments.interval < LIFETIMES_NEEDED:
+    if width * segments.length * segments.interval < _LIFETIMES_NEEDED:
         needed = _LIFETIMES_WANTED / width
         case.warnings.add(
             f"A line of width {width:.3g} is not resolved by bins of {segments.resolution:.3g}, so it looks lower "

@@ -74,7 +74,9 @@ def make_clock(case: Case, intervals: int, step: float, longest_tick: float, sta
     interval = case.duration / intervals
     ticks = parts_of(interval, min(longest_tick, interval))
     # Away from the working point the lines are not known beforehand, but the step resolves them.
-    limit = MAX_STEPS if stationary or math.isinf(longest_tick) else _STEPS_PER_TICK_IF_MOVING
+    # Leaps through the dark begin and end at ticks, so pulses need short ones too.
+    short = case.pulsed or not (stationary or math.isinf(longest_tick))
+    limit = _STEPS_PER_TICK_IF_MOVING if short else MAX_STEPS
     steps = parts_of(interval, step)
     if case.run.step is None:
         each = parts_of(interval / ticks, step)

@@ -58,7 +58,8 @@ def thinned(values: np.ndarray) -> np.ndarray:
 def curve(axes: Axes, x: np.ndarray, y: np.ndarray, error: np.ndarray | None = None, **style: Any) -> None:
     """A line, with a band of one standard error."""
     shown = thinned(y)
-    (line,) = axes.plot(x[shown], y[shown], **{"linewidth": 1.2} | style)
+    style.setdefault("linewidth", 1.2)
+    (line,) = axes.plot(x[shown], y[shown], **style)
     if error is not None:
         axes.fill_between(
             x[shown], (y - error)[shown], (y + error)[shown], color=line.get_color(), alpha=0.25, linewidth=0

@@ -19,6 +19,7 @@ _STYLES = {
     "convolution": (COLOURS[3], "-"),
     "convolution-printed": (COLOURS[4], ":"),
 }
+_OCCUPATIONS = ("photons", "phonons", "thermal phonons")
 
 
 def _x(axes: Axes, result: Result, agreement: Agreement) -> np.ndarray:
@@ -79,13 +80,9 @@ def draw_residuals(axes: Axes, result: Result, agreement: Agreement) -> None:
 
 
 def comparison_figure(comparison: Comparison) -> Figure:
-    names = (
-        dict.fromkeys(a.variable for a in comparison.agreements)
-        if comparison.kind == "spectra"
-        else ("photons", "phonons")
-    )
+    names = dict.fromkeys(a.variable for a in comparison.agreements if a.spectral or a.variable in _OCCUPATIONS)
     groups = [[a for a in comparison.agreements if a.variable == name] for name in names]
-    figure = new_figure(9, 4.4 * max(len(groups), 1) + 0.5, title_of(comparison.result))
+    figure = new_figure(9, (4.4 if len(groups) < 3 else 3.4) * max(len(groups), 1) + 0.5, title_of(comparison.result))
     if not groups:
         figure.text(0.5, 0.5, "No theory has a stationary state here.", horizontalalignment="center")
         return figure

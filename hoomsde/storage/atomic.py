@@ -12,7 +12,7 @@ from hoomsde.errors import InputError
 
 
 def beside(path: Path, suffix: str) -> Path:
-    return path.with_name(path.name + suffix)
+    return path.parent / (path.name + suffix)
 
 
 @contextmanager

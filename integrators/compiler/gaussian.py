@@ -6,85 +6,110 @@ Two 64-bit words give a lane four normals. Each pair takes 40 bits for its radiu
 
 import math
 from collections.abc import Sequence
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from numba import njit
 
 from integrators.compiler.vectors import DOUBLES, Rows, llvm_call, vector_intrinsic
-from integrators.lanes import LANES
+from integrators.lanes import DRAW, LANES
 
 WORDS = ir.VectorType(ir.IntType(64), LANES)
-HALVES = ir.VectorType(ir.IntType(32), 2 * LANES)
-SINGLES = ir.VectorType(ir.FloatType(), 2 * LANES)
+AT_ONCE = 4
+"""One draw is a long chain of dependent steps. So many side by side keep the processor's pipes full."""
 _ROOT_HALF_BITS = int(np.float32(0.5**0.5).view(np.int32))
 _MANTISSA = 23
 
 
-def _all(kind: ir.VectorType, value: float) -> Any:
-    return kind([value] * kind.count)
+def _like(vector: Any, value: float) -> Any:
+    return vector.type([value] * vector.type.count)
+
+
+def _as(element: ir.Type, vector: Any) -> ir.VectorType:
+    return ir.VectorType(element, vector.type.count)
+
+
+def _pick(b: ir.IRBuilder, first: Any, second: Any, places: range) -> Any:
+    return b.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(places))(list(places)))
+
+
+def _joined(b: ir.IRBuilder, vectors: Sequence[Any]) -> Any:
+    if len(vectors) == 1:
+        return vectors[0]
+    first, second = _joined(b, vectors[: len(vectors) // 2]), _joined(b, vectors[len(vectors) // 2 :])
+    return _pick(b, first, second, range(2 * first.type.count))
 
 
 def _rotate(b: ir.IRBuilder, word: Any, bits: int) -> Any:
-    return b.or_(b.shl(word, _all(WORDS, bits)), b.lshr(word, _all(WORDS, 64 - bits)))
+    return b.or_(b.shl(word, _like(word, bits)), b.lshr(word, _like(word, 64 - bits)))
 
 
 def _xoshiro(b: ir.IRBuilder, s: list[Any]) -> Any:
-    """The next word of Blackman and Vigna's xoshiro256++; advances `s`."""
+    """The next word of Blackman and Vigna's xoshiro256++, as two halves for each lane; advances `s`."""
     word = b.add(_rotate(b, b.add(s[0], s[3]), 23), s[0])
-    second, third = b.xor(s[2], s[0]), b.xor(s[3], s[1])
-    s[:] = (
-        b.xor(s[0], third),
-        b.xor(s[1], second),
-        b.xor(second, b.shl(s[1], _all(WORDS, 17))),
-        _rotate(b, third, 45),
-    )
-    return b.bitcast(word, HALVES)
+    second, third, shifted = b.xor(s[2], s[0]), b.xor(s[3], s[1]), b.shl(s[1], _like(word, 17))
+    s[:] = b.xor(s[0], third), b.xor(s[1], second), b.xor(second, shifted), _rotate(b, third, 45)
+    return b.bitcast(word, ir.VectorType(ir.IntType(32), 2 * LANES))
 
 
 def _polynomial(b: ir.IRBuilder, x: Any, coefficients: Sequence[float]) -> Any:
-    total = _all(SINGLES, coefficients[-1])
+    total = _like(x, coefficients[-1])
     for coefficient in reversed(coefficients[:-1]):
-        total = llvm_call(b, "fmuladd", total, x, _all(SINGLES, coefficient))
+        total = llvm_call(b, "fmuladd", total, x, _like(x, coefficient))
     return total
 
 
 def _radius(b: ir.IRBuilder, high: Any, low: Any) -> Any:
     """√(−2 ln u), where u = 2ᵉ m with m in [√½, √2), and ln m = 2 artanh((m − 1)/(m + 1))."""
-    fraction = _polynomial(b, b.sitofp(b.and_(low, _all(HALVES, 0xFF)), SINGLES), [2.0**-41, 2.0**-40])
-    uniform = llvm_call(b, "fmuladd", b.uitofp(high, SINGLES), _all(SINGLES, 2.0**-32), fraction)
-    bits = b.bitcast(uniform, HALVES)
-    exponent = b.ashr(b.sub(bits, _all(HALVES, _ROOT_HALF_BITS)), _all(HALVES, _MANTISSA))
-    mantissa = b.bitcast(b.sub(bits, b.shl(exponent, _all(HALVES, _MANTISSA))), SINGLES)
-    ratio = b.fdiv(b.fsub(mantissa, _all(SINGLES, 1.0)), b.fadd(mantissa, _all(SINGLES, 1.0)))
+    singles = _as(ir.FloatType(), high)
+    fraction = _polynomial(b, b.sitofp(b.and_(low, _like(low, 0xFF)), singles), [2.0**-41, 2.0**-40])
+    uniform = llvm_call(b, "fmuladd", b.uitofp(high, singles), _like(fraction, 2.0**-32), fraction)
+    bits = b.bitcast(uniform, high.type)
+    exponent = b.ashr(b.sub(bits, _like(bits, _ROOT_HALF_BITS)), _like(bits, _MANTISSA))
+    mantissa = b.bitcast(b.sub(bits, b.shl(exponent, _like(bits, _MANTISSA))), singles)
+    ratio = b.fdiv(b.fsub(mantissa, _like(mantissa, 1.0)), b.fadd(mantissa, _like(mantissa, 1.0)))
     series = _polynomial(b, b.fmul(ratio, ratio), [-4 / k for k in (1, 3, 5, 7, 9)])
-    octaves = b.fmul(b.sitofp(exponent, SINGLES), _all(SINGLES, -2 * math.log(2)))
+    octaves = b.fmul(b.sitofp(exponent, singles), _like(ratio, -2 * math.log(2)))
     return llvm_call(b, "sqrt", llvm_call(b, "fmuladd", ratio, series, octaves))
 
 
 def _direction(b: ir.IRBuilder, bits: Any) -> tuple[Any, Any]:
     """Bits 8 to 30 pick an angle in (−π/2, π/2), and bit 31 the sign of its cosine."""
-    centred = b.or_(b.and_(b.shl(bits, _all(HALVES, 1)), _all(HALVES, -0x200)), _all(HALVES, 0x100))
-    angle = b.fmul(b.sitofp(centred, SINGLES), _all(SINGLES, math.pi / 2**32))
+    centred = b.or_(b.and_(b.shl(bits, _like(bits, 1)), _like(bits, -0x200)), _like(bits, 0x100))
+    whole = b.sitofp(centred, _as(ir.FloatType(), bits))
+    angle = b.fmul(whole, _like(whole, math.pi / 2**32))
     square = b.fmul(angle, angle)
     cosine = _polynomial(b, square, [(-1) ** k / math.factorial(2 * k) for k in range(7)])
     sine = b.fmul(angle, _polynomial(b, square, [(-1) ** k / math.factorial(2 * k + 1) for k in range(6)]))
-    signed = b.xor(b.bitcast(cosine, HALVES), b.and_(bits, _all(HALVES, -(2**31))))
-    return b.bitcast(signed, SINGLES), sine
+    signed = b.xor(b.bitcast(cosine, bits.type), b.and_(bits, _like(bits, -(2**31))))
+    return b.bitcast(signed, sine.type), sine
 
 
-def _emit_draw(b: ir.IRBuilder, stream: Rows, out: Rows) -> None:
+def _emit_draws(count: int, b: ir.IRBuilder, stream: Rows, out: Rows) -> None:
     state = [stream.load(row, WORDS) for row in range(4)]
-    first, second = _xoshiro(b, state), _xoshiro(b, state)
+    words = [_xoshiro(b, state) for _ in range(2 * count)]
     for row, word in enumerate(state):
         stream.store(row, word)
+    first, second = _joined(b, words[::2]), _joined(b, words[1::2])
     radius = _radius(b, first, second)
     for part, projection in enumerate(_direction(b, second)):
         normals = b.fmul(radius, projection)
-        for half in range(2):
-            own = ir.VectorType(ir.IntType(32), LANES)(list(range(half, 2 * LANES, 2)))
-            out.store(2 * half + part, b.fpext(b.shuffle_vector(normals, normals, own), DOUBLES))
+        for draw, half in product(range(count), range(2)):
+            own = _pick(b, normals, normals, range(2 * LANES * draw + half, 2 * LANES * (draw + 1), 2))
+            out.store(DRAW * draw + 2 * half + part, b.fpext(own, DOUBLES))
 
 
-draw = vector_intrinsic(_emit_draw)
-"""draw((stream, out)) advances a stream of shape (4, LANES) and fills the first 4 rows of `out`."""
+_draw_one, _draw_several = (vector_intrinsic(partial(_emit_draws, count)) for count in (1, AT_ONCE))
+
+
+@njit(forceinline=True, error_model="numpy")
+def fill(stream: np.ndarray, out: np.ndarray, draws: int) -> None:
+    """Advances a stream (4, LANES), and fills the first DRAW × `draws` rows of `out` (rows, LANES)."""
+    together = draws - draws % AT_ONCE
+    for draw in range(0, together, AT_ONCE):
+        _draw_several((stream, out[DRAW * draw :]))
+    for draw in range(together, draws):
+        _draw_one((stream, out[DRAW * draw :]))

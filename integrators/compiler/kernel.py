@@ -6,6 +6,7 @@ from typing import Any
 
 from integrators.compiler.graph import Program
 from integrators.compiler.native import Native
+from integrators.lanes import DRAW, draws_for
 from integrators.layout import Layout
 
 
@@ -31,6 +32,16 @@ class Kernel:
     @property
     def integral_rows(self) -> int:
         return self.layout.size - self.state_rows
+
+    @property
+    def area_rows(self) -> list[tuple[int, int]]:
+        """`area_pairs`, as rows of a step's noise."""
+        return [(self.noise_rows.index(j), self.noise_rows.index(k)) for j, k in self.area_pairs]
+
+    @property
+    def noise_buffer_rows(self) -> tuple[int, int]:
+        """The rows that a step's noise takes, and a tick's."""
+        return DRAW * draws_for(len(self.noise_rows) + len(self.area_pairs)), DRAW * draws_for(self.readout_count)
 
     @cached_property
     def advance(self) -> Native:

@@ -29,9 +29,9 @@ def test_a_swap_agrees_with_the_covariance_equations_and_ho5_does_not():
     arguments = {"drive": pulse(5, 150, 0, 400), "duration": 200, "system": {"detuning": -1}, "mode": [mode]}
     result = run(**arguments)
     assert set(verdicts(result).values()) == {"agrees"}
-    assert result.occupation("b")[0][-1] < 0.2
+    assert result.occupation("b", coherent=False)[0][-1] < 0.2
     assert result.modes["swap"].var() > 1.2
-    assert verdicts(run(**arguments, trajectories=500, model={"name": "ho5"}))["phonons"] == "disagrees"
+    assert verdicts(run(**arguments, trajectories=500, model={"name": "ho5"}))["thermal phonons"] == "disagrees"
 
 
 def test_write_and_read_pulses_correlate_across_a_long_dark_wait():
@@ -72,7 +72,7 @@ def test_a_dark_wait_costs_no_steps_and_rethermalises_exactly():
     assert long.fine_steps < 1.1 * short.fine_steps < long.steps / 1e4
     result = hoomsde.run(setup(2e4))
     assert set(verdicts(result).values()) == {"agrees"}
-    phonons, error = result.occupation("b")
+    phonons, error = result.occupation("b", coherent=False)
     assert phonons[-1] == pytest.approx(2 * (1 - np.exp(-1e-4 * 2e4)), abs=4 * error[-1])
 
 

@@ -66,12 +66,14 @@ def wait_for_a_save(folder, process):
 @pytest.fixture
 def stop_after(monkeypatch):
     """Makes legs tiny, saves after each, and raises KeyboardInterrupt after so many saves."""
-    monkeypatch.setattr(driver, "SAVE_EVERY", 0.002)
+    monkeypatch.setattr(driver, "SAVE_EVERY", 0)
+    monkeypatch.setattr(driver, "WORK_PER_SAVE", 0)
     monkeypatch.setattr(job, "_LEG_SECONDS", 2e-4)
     save, left = Checkpoint.save, [0]
 
     def save_then_stop(*arguments):
-        save(*arguments)
+        if left[0] > 0:
+            save(*arguments)
         left[0] -= 1
         if left[0] == 0:
             raise KeyboardInterrupt

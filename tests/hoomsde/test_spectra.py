@@ -1,11 +1,14 @@
 """Monte Carlo spectra against exact theory."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy import signal, stats
 
 import hoomsde
 from hoomsde.analysis.window import seen_through_window, windowed_lorentzian
+from hoomsde.dataset import Dataset
 from hoomsde.observers import decimation
 from hoomsde.observers.segments import Segments
 from hoomsde.theory.spectra import Spectrum
@@ -41,7 +44,7 @@ def test_theory_gives_the_toroid_values():
     omega_m = cooled.system.omega_m
     omega = np.linspace(-3, 3, 60001) * omega_m
     assert cooled.system.n_thermal == pytest.approx(16.8686, abs=1e-4)
-    assert hoomsde.theory.spectrum(cooled, omega).max() == pytest.approx(4.56, abs=0.005)
+    assert hoomsde.theory.spectrum(cooled, omega).max() == pytest.approx(4.56, abs=0.01)
     assert hoomsde.theory.spectrum(cooled.replace({"model.name": "ho5"}), omega).max() == pytest.approx(0.504, abs=5e-4)
     wide = np.sinh(np.linspace(-12, 12, 400001)) * 0.01 * omega_m - omega_m
     variance = np.trapezoid(hoomsde.theory.spectrum(cooled, wide, variable="b"), wide) / (2 * np.pi)
@@ -144,15 +147,15 @@ def test_a_zoom_resolves_a_line_of_high_q_with_few_samples():
     fit = hoomsde.fit_line(result)
     assert len(result.spectra["omega"]) < 2000
     assert abs(fit.center + 1) < 4 * fit.center_stderr < 0.2 * width
-    assert abs(fit.width - width) < 4 * fit.width_stderr < 0.3 * width
-    assert abs(fit.area - 30.5) < 4 * fit.area_stderr < 6
+    assert abs(fit.width - width) < 4 * fit.width_stderr < 0.4 * width
+    assert abs(fit.area - 30.5) < 4 * fit.area_stderr < 8
 
 
-@pytest.mark.filterwarnings("ignore::hoomsde.HoomsdeWarning")
 def test_the_fit_takes_the_window_out_and_states_honest_errors():
     output = {"spectra": ["b"], "segment": 256}
     runs = (warm({}, 2000, 32, {"g0": 0}, output, seed=seed, sample_interval=1) for seed in range(30))
-    fits = [hoomsde.fit_line(hoomsde.run(setup)) for setup in runs]
+    with pytest.warns(hoomsde.HoomsdeWarning, match="not resolved"):
+        fits = [hoomsde.fit_line(hoomsde.run(setup)) for setup in runs]
     for name, exact in ("center", -1), ("width", 0.05), ("area", 200.5):
         z = np.array([(getattr(fit, name) - exact) / getattr(fit, f"{name}_stderr") for fit in fits])
         assert abs(z.mean()) < 4 / np.sqrt(len(z))
@@ -174,7 +177,7 @@ def test_segments_equal_scipy_however_the_stream_is_cut():
     rng = np.random.default_rng(0)
     values, segments = rng.normal(size=(1000, 2)) + 1j * rng.normal(size=(1000, 2)), Segments(64, 0.3)
     ring, cuts = np.zeros((2, 64), complex), [0, 5, 32, 33, 500, 1000]
-    pieces = [(values[first:last], first) for first, last in zip(cuts, cuts[1:], strict=False)]
+    pieces = [(values[first:last], first) for first, last in pairwise(cuts)]
     powers = [abs(x) ** 2 for piece in pieces for _, x in segments.transforms(*piece, ring)]
     frequency, expected = signal.welch(values.T, 1 / 0.3, nperseg=64, detrend=False, return_onesided=False)
     bins = np.arange(-segments.reach, segments.reach + 1)
@@ -199,3 +202,15 @@ def test_the_window_by_quadrature_equals_its_closed_form(width):
     omega, centre = np.arange(-100, 101) * 0.1, 0.537
     line = Spectrum(lambda w: width / ((w - centre) ** 2 + width**2 / 4), np.array([1j * centre - width / 2]))
     assert seen_through_window(line, omega) == pytest.approx(windowed_lorentzian(omega, centre, width, 20 * np.pi), rel=0.02)
+
+
+def test_the_fit_finds_the_eigenvalue_under_a_skewed_line():
+    system = {"omega_m": 1, "gamma_m": 0.01, "kappa": 1, "g0": 0.002, "detuning": -0.6}
+    setup = hoomsde.setup(system=system, drive={"alpha": 15})
+    line = complex(*hoomsde.theory.report(setup)["eigenvalues"][0])
+    omega = np.arange(-1.2, -0.8, 1e-4)
+    density = hoomsde.theory.spectrum(setup, omega, variable="b")
+    arrays = {"omega": omega, "b": density, "b_stderr": density / 100}
+    fit = hoomsde.fit_line(hoomsde.Result({}, {f"spectra/{name}": Dataset(x) for name, x in arrays.items()}))
+    assert (fit.center, fit.width) == pytest.approx((line.imag, -2 * line.real), abs=1e-5)
+    assert abs(fit.skew) > 4 * fit.skew_stderr

@@ -10,9 +10,10 @@ from scipy.linalg import expm
 
 from integrators import SDE, SDEError, dt, integrate, t
 from integrators.ensemble import Clock, Ensemble
+from integrators.leaper import Leaper
 from integrators.problem import Problem
 from integrators.schemes import SCHEMES
-from integrators.stepper import Leaper, Stepper
+from integrators.stepper import Stepper
 
 x, k, dV, dW = sp.symbols("x k dV dW", real=True)
 z, out, dY, dZ, unseen = sp.symbols("z out dY dZ unseen")

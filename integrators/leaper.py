@@ -1,0 +1,51 @@
+"""Exact steps of any length, for a linear SDE with constant coefficients and additive noise."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from integrators import linear
+from integrators.compiler.build import build_leap_kernel
+from integrators.ensemble import Clock, Ensemble, Stretch
+from integrators.loaded_kernel import LoadedKernel, Position, clock_parameters
+from integrators.problem import Problem
+
+_REMEMBERED_POINTS = 4096
+
+
+class Leaper:
+    """It shares ensembles with a `Stepper` of the same variables and clock, but gives no ticks."""
+
+    def __init__(self, problem: Problem, clock: Clock, watched: Sequence[str] = (), threshold: Any = 1e70) -> None:
+        self.clock, self._threshold = clock, threshold
+        self.kernel = build_leap_kernel(problem.sde, tuple(watched))
+        self._origin, (self._jacobian, self._drift) = problem.origin, problem.linearisation()
+        self._diffusion = problem.sde.numeric.diffusion(problem.origin, problem.values)
+        self._remembered: dict[int, LoadedKernel] = {}
+        self._remembered[clock.steps_per_sample] = self._loaded(clock.steps_per_sample)
+
+    def _loaded(self, steps: int) -> LoadedKernel:
+        """Every batch takes the same leaps, so their maps are kept while there is room."""
+        if steps in self._remembered:
+            return self._remembered[steps]
+        h = steps * self.clock.step
+        flow = linear.affine_flow(self._jacobian, self._drift, self._origin, h)
+        matrix = np.concatenate([flow, linear.noise_factor(self._jacobian, self._diffusion, h)], axis=-1)
+        parameters = clock_parameters(self.clock, self._threshold) | {"span": float(steps)}
+        parameters |= {f"map {i} {j}": matrix[:, i, j] for i, j in np.ndindex(matrix.shape[1:])}
+        loaded = LoadedKernel(self.kernel, parameters, np.empty((2, 0, len(matrix))))
+        if len(self._remembered) * len(matrix) < _REMEMBERED_POINTS:
+            self._remembered[steps] = loaded
+        return loaded
+
+    def advance(self, ensemble: Ensemble, steps: int) -> Stretch:
+        """Leaps from one tick to another: across whole samples, or else no further than the next sample."""
+        first, per_sample = ensemble.step, self.clock.steps_per_sample
+        whole = first % per_sample == 0 and steps % per_sample == 0
+        assert whole or first % per_sample + steps <= per_sample
+        leaps, length = (steps // per_sample, per_sample) if whole else (1, steps)
+        ends_sample = (first + steps) % per_sample == 0
+        ticks, samples = self._loaded(length).run(ensemble, Position(leaps, 0, 1, 0, 1 if ends_sample else 2))
+        ensemble.step += steps
+        return Stretch(first // self.clock.steps_per_tick, ticks[:0], first // per_sample + 1, samples)

@@ -1,0 +1,66 @@
+"""A kernel with its numbers laid out in lanes, ready to be called."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from integrators.compiler.kernel import Kernel
+from integrators.ensemble import Clock, Ensemble
+from integrators.errors import SDEError
+from integrators.lanes import CHUNK, LANES, aligned, to_blocks
+
+_NO_NOISE = np.empty((0, 0, 0))
+_NO_SIGNALS = np.empty((1, 1, 0, LANES))
+
+
+class Position(NamedTuple):
+    """How many steps to take, and where they begin within a tick and a sample."""
+
+    steps: int
+    steps_done: int
+    steps_per_tick: int
+    ticks_done: int
+    ticks_per_sample: int
+
+
+def clock_parameters(clock: Clock, threshold: Any) -> dict[str, Any]:
+    return {"step": clock.step, "tick": clock.tick, "sample": clock.sample, "span": 1.0, "threshold": threshold}
+
+
+class LoadedKernel:
+    """`flows` is (2, entries, points): the affine map of half a step, and of a whole one."""
+
+    def __init__(self, kernel: Kernel, parameters: dict[str, Any], flows: np.ndarray) -> None:
+        self._kernel, self._flows = kernel, flows
+        with np.errstate(all="ignore"):
+            values = kernel.constants.evaluate(parameters)
+        self._constants = np.array([np.broadcast_to(value, flows.shape[-1]) for value in values])
+        if not np.isfinite(self._constants).all():
+            raise SDEError("a coefficient is not finite: look for a division by zero or the root of a negative value")
+
+    def _in_lanes(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return to_blocks(self._constants[..., points]), to_blocks(self._flows[..., points])
+
+    @cached_property
+    def _shared(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._in_lanes(np.zeros(1, int))
+
+    def run(
+        self,
+        ensemble: Ensemble,
+        position: Position,
+        signals: np.ndarray = _NO_SIGNALS,
+        supplied: np.ndarray | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Advances the ensemble's state, and gives the ticks and the samples that were completed."""
+        kernel, lanes = self._kernel, len(ensemble.state) * LANES
+        tick_count = (position.steps_done + position.steps) // position.steps_per_tick
+        sample_count = (position.ticks_done + tick_count) // position.ticks_per_sample
+        ticks = aligned((tick_count, kernel.integral_rows, lanes))
+        samples = aligned((sample_count, kernel.layout.size, lanes))
+        numbers = self._shared if self._flows.shape[-1] == 1 else self._in_lanes(ensemble.points)
+        scratch = (aligned((CHUNK * rows, LANES)) for rows in kernel.noise_buffer_rows)
+        noise = _NO_NOISE if supplied is None else supplied
+        kernel.advance(ensemble.state, ensemble.streams, *numbers, signals, noise, *scratch, ticks, samples, *position)
+        return ticks, samples
