@@ -20,9 +20,7 @@ def new_figure(width: float, height: float) -> Figure:
 def main(experiment: Experiment, script: str, summary: str | None) -> None:
     parser = argparse.ArgumentParser(description=summary)
     parser.add_argument("--quick", action="store_true", help="a small version, in seconds")
-    parser.add_argument(
-        "--out", type=Path, default=Path("results"), help="folder for the figure and the numbers"
-    )
+    parser.add_argument("--out", type=Path, default=Path("results"), help="folder for the figure and the numbers")
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
     findings, figure = experiment(options.quick)

@@ -85,15 +85,12 @@ def check(setup: Setup | CustomSetup | FilePath) -> Check:
     if not samples:
         raise InputError("The check ended before the first sample. Shorten run.sample_interval for it.")
     if samples < frame.intervals:
-        warn(
-            f"Only the first {samples / frame.intervals:.1%} of the run is checked: it is long, or it diverges."
-        )
+        warn(f"Only the first {samples / frame.intervals:.1%} of the run is checked: it is long, or it diverges.")
 
     errors = {name: _step_error(total, plan.case.noisy) for name, total in sums.items()}
     order = plan.scheme.drift_order
     error, least = (
-        max(max(e.mean, abs(e.variance) - doubt * e.variance_stderr) for e in errors.values())
-        / (1 - 2.0**-order)
+        max(max(e.mean, abs(e.variance) - doubt * e.variance_stderr) for e in errors.values()) / (1 - 2.0**-order)
         for doubt in (0, 2)
     )
     verdict = f"The step is fine: means and variances are off by about {error:.1g} at most."
@@ -102,13 +99,9 @@ def check(setup: Setup | CustomSetup | FilePath) -> Check:
     if least > TOLERANCE:
         better = frame.clock.step * (TOLERANCE / 3 / error) ** (1 / order)
         verdict = f"The step is too long: means or variances are off by about {error:.0%}. Try run.step = {better:.2g}."
-        verdict += " If the motion is chaotic, paths part at any step." * (
-            max(e.path for e in errors.values()) > 0.5
-        )
+        verdict += " If the motion is chaotic, paths part at any step." * (max(e.path for e in errors.values()) > 0.5)
     time = samples * frame.clock.sample
-    return Check(
-        plan.scheme.name, frame.clock.step, time, count, errors, error, verdict, _against_sdeint(plan)
-    )
+    return Check(plan.scheme.name, frame.clock.step, time, count, errors, error, verdict, _against_sdeint(plan))
 
 
 def _paired_samples(plan: Plan, count: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -147,9 +140,7 @@ def _step_error(sums: np.ndarray, noisy: bool) -> StepError:
     path, mean, size, coarse, fine = sums
     scale, whole = fine.mean() or size.mean() or 1.0, size.mean() or 1.0
     # The mean of a few trajectories moves by their path errors too, which average out in a large run.
-    systematic = (
-        max(mean.mean() - 2 * (path.mean() - mean.mean()) / (len(path) - 1), 0) if noisy else mean.mean()
-    )
+    systematic = max(mean.mean() - 2 * (path.mean() - mean.mean()) / (len(path) - 1), 0) if noisy else mean.mean()
     spread = (coarse - fine).std() / np.sqrt(len(path))
     values = (
         np.sqrt(path.mean() / scale),

@@ -75,9 +75,7 @@ def demo(path: FilePath | None = None, overwrite: bool = False, progress: bool =
         output={"spectra": []},
     )
     spectrum = compare(run(warm, target, overwrite=overwrite, progress=progress))
-    shown = Demo(
-        target, spectrum, compare(run(pulse, progress=progress)), growth(run(unstable, progress=progress))
-    )
+    shown = Demo(target, spectrum, compare(run(pulse, progress=progress)), growth(run(unstable, progress=progress)))
     shown.figure().savefig(shown.figure_path)
     return shown
 

@@ -62,9 +62,7 @@ class Execution:
             seeds = seed, earlier.seed if earlier else None, secrets.randbits(31)
             study = plan(next(seed for seed in seeds if seed is not None))
             self._check_resources(study, cores)
-            work = (
-                earlier.carry_on(study) if earlier else Work([zeros(plan.job.totals) for plan in study.plans])
-            )
+            work = earlier.carry_on(study) if earlier else Work([zeros(plan.job.totals) for plan in study.plans])
             if isinstance(work, Result):
                 self._say(f"{path} is complete already.")
                 return work
@@ -81,9 +79,7 @@ class Execution:
             )
         totals = sum(size_in_bytes(job.totals) for job in jobs)
         flights = max(job.carried_bytes(job.lanes) * min(job.batches(), cores) for job in jobs)
-        tallies = sum(
-            size_in_bytes({k: v for k, v in job.totals.items() if k.startswith("tallies/")}) for job in jobs
-        )
+        tallies = sum(size_in_bytes({k: v for k, v in job.totals.items() if k.startswith("tallies/")}) for job in jobs)
         check_memory(totals + 1.5 * tallies + 3 * flights)
         if self.path:
             saves = 2 if years * 3.15e7 > 1 else 0
@@ -102,15 +98,10 @@ class Execution:
             )
         for plan in study.plans[:3]:
             self._say(plan.describe())
-        seconds = sum(
-            plan.job.seconds(work.first_trajectory) / min(cores, plan.job.batches()) for plan in study.plans
-        )
-        if (
-            seconds > _LONG_RUN_SECONDS
-        ):  # said even to a caller who wants no progress, who may think that it hangs
+        seconds = sum(plan.job.seconds(work.first_trajectory) / min(cores, plan.job.batches()) for plan in study.plans)
+        if seconds > _LONG_RUN_SECONDS:  # said even to a caller who wants no progress, who may think that it hangs
             steps = sum(
-                p.job.route.fine_steps * p.frame.points * (p.trajectories - work.first_trajectory)
-                for p in study.plans
+                p.job.route.fine_steps * p.frame.points * (p.trajectories - work.first_trajectory) for p in study.plans
             )
             time = f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.3g} h"
             print(
@@ -161,7 +152,5 @@ class Execution:
         )
 
 
-def execute(
-    plan: Callable[[int], Study], seed: int | None, path: FilePath | None, options: Options
-) -> Result:
+def execute(plan: Callable[[int], Study], seed: int | None, path: FilePath | None, options: Options) -> Result:
     return Execution(None if path is None else Path(path).expanduser(), **options).run(plan, seed)

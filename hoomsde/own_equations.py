@@ -67,12 +67,8 @@ def custom(
     for key in foreign + ["run.initial"] * ("initial" in tables.get("run", {})):
         raise InputError(f"{key} applies to the built-in models alone. Remove it.")
     if settings.run.step is None:
-        raise InputError(
-            "run.step is missing: it cannot be chosen for equations whose range is unknown. Give one."
-        )
-    return CustomSetup(
-        sde, by_name(values), by_name(initial), None if about is None else by_name(about), settings
-    )
+        raise InputError("run.step is missing: it cannot be chosen for equations whose range is unknown. Give one.")
+    return CustomSetup(sde, by_name(values), by_name(initial), None if about is None else by_name(about), settings)
 
 
 class _Custom(Case):
@@ -83,14 +79,10 @@ class _Custom(Case):
         self.variables, self.watched = sde.layout.names, tuple(x.name for x in sde.states)
         self.quantities = {name: Quantity(name, name) for name in self.variables}
         self.initial_normals = max(sde.noise_layout.size, 1)
-        self._centre = initial_states(
-            sde, self.initial(np.zeros(1, int), np.zeros((self.initial_normals, 1)))
-        )
+        self._centre = initial_states(sde, self.initial(np.zeros(1, int), np.zeros((self.initial_normals, 1))))
         self.problem = Problem(sde, given.values, self._centre | (given.about or {}))
         if self.problem.points > 1:
-            raise InputError(
-                "A coefficient or initial value is an array. Give numbers, and run once for each."
-            )
+            raise InputError("A coefficient or initial value is an array. Give numbers, and run once for each.")
         self.size = max(1.0, *(float(np.abs(value).max()) for value in self._centre.values()))
         # Nothing is known of where the lines are, except that the step resolves them.
         self.band = 0.25 / (settings.run.step or self.duration)
@@ -98,8 +90,7 @@ class _Custom(Case):
     def initial(self, points: np.ndarray, normals: np.ndarray) -> dict[str, Any]:
         given, layout = self._given, self._given.sde.noise_layout
         known = given.values | {
-            name: layout.take(normals, name, axis=0) / (1 + layout.is_complex(name)) ** 0.5
-            for name in layout.names
+            name: layout.take(normals, name, axis=0) / (1 + layout.is_complex(name)) ** 0.5 for name in layout.names
         }
 
         def value(name: str, start: Any) -> Any:
@@ -129,17 +120,11 @@ class CustomRun(SingleStudy):
         tables = tomllib.loads(given.settings.resolved(**self.plans[0].resolved).to_toml())
         del tables["run"]["initial"]
         numbers = {
-            name: str(value[0])
-            for name, value in case.problem.values.items()
-            if name not in case.problem.signals
+            name: str(value[0]) for name, value in case.problem.values.items() if name not in case.problem.signals
         }
         texts = {"initial": given.initial, "about": given.about or {}}
-        extra = {
-            table: {name: str(value) for name, value in values.items()} for table, values in texts.items()
-        }
-        self.run_file = tomli_w.dumps(
-            {"values": numbers, **extra, "run": tables["run"], "output": tables["output"]}
-        )
+        extra = {table: {name: str(value) for name, value in values.items()} for table, values in texts.items()}
+        self.run_file = tomli_w.dumps({"values": numbers, **extra, "run": tables["run"], "output": tables["output"]})
         times, self.inputs = np.linspace(0, case.duration, _SIGNAL_SAMPLES), {}
         for name, function in case.problem.signals.items():
             axis, values = f"waveforms/{name}/time", np.broadcast_to(function(times), times.shape).copy()

@@ -26,11 +26,7 @@ class Result:
 
     def __getitem__(self, path: str) -> np.ndarray:
         if path not in self.datasets:
-            shown = [
-                name
-                for name in self.datasets
-                if not name.startswith("tallies/") and not name.endswith("_stderr")
-            ]
+            shown = [name for name in self.datasets if not name.startswith("tallies/") and not name.endswith("_stderr")]
             raise KeyError(f"the result has no {path}. It has {', '.join(shown)}")
         return self.datasets[path].values
 
@@ -38,19 +34,13 @@ class Result:
         return path in self.datasets
 
     def __repr__(self) -> str:
-        groups = dict.fromkeys(
-            path.split("/")[0] for path in self.datasets if not path.startswith("tallies/")
-        )
+        groups = dict.fromkeys(path.split("/")[0] for path in self.datasets if not path.startswith("tallies/"))
         return f"<hoomsde {self.kind} result: {', '.join(groups)}>"
 
     def group(self, name: str) -> dict[str, np.ndarray]:
         """The datasets under `name`, by the rest of their paths."""
         prefix = name + "/"
-        return {
-            path.removeprefix(prefix): d.values
-            for path, d in self.datasets.items()
-            if path.startswith(prefix)
-        }
+        return {path.removeprefix(prefix): d.values for path, d in self.datasets.items() if path.startswith(prefix)}
 
     time = property(lambda self: self["time"], doc="(samples).")
     trajectories = property(lambda self: self.group("trajectories"), doc="(keep, samples), by variable.")
@@ -72,9 +62,7 @@ class Result:
     def setup(self) -> Setup:
         """The setup that repeats the run, with all that was chosen filled in."""
         if self.kind == "custom":
-            raise InputError(
-                "This result is of the user's own equations, so the built-in theory does not apply to it."
-            )
+            raise InputError("This result is of the user's own equations, so the built-in theory does not apply to it.")
         stored = self.group("waveforms")
         names = {path.split("/")[0] for path in stored}
         waveforms = {name: (stored[f"{name}/time"], stored[f"{name}/values"]) for name in names}
@@ -85,9 +73,7 @@ class Result:
         error = self[f"mean/{variable}_stderr"]
         return error**2 * np.maximum(self["remaining"][..., -error.shape[-1] :], 1)
 
-    def occupation(
-        self, variable: str, settled: bool = False, coherent: bool = True
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def occupation(self, variable: str, settled: bool = False, coherent: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """Photons ("a") or phonons ("b"), E|x|² − ½, and their errors: against time, or averaged once `settled`.
 
         With `coherent` false the mean field is left out, which for b leaves the thermal phonons that cooling
@@ -110,9 +96,7 @@ class Result:
             np.arange(grid.size).reshape(grid.shape)[index],
             json.loads(self.attributes["plans"])[grid[index]],
         )
-        setup = self.setup.replace(
-            {key: values[i] for (key, values), i in zip(axes.items(), index, strict=True)}
-        )
+        setup = self.setup.replace({key: values[i] for (key, values), i in zip(axes.items(), index, strict=True)})
         prefix, datasets = f"points/{flat}/" * ("time" not in self), {}
         for path, dataset in self.datasets.items():
             values, labels = dataset.values, tuple(axis.removeprefix(prefix) for axis in dataset.axes)
@@ -120,9 +104,7 @@ class Result:
                 values, labels = np.asarray(values[index]), labels[len(index) :]
             elif path.startswith("escape/"):
                 values = values[self["escape/point"] == flat]
-            if path.startswith((prefix, "waveforms/")) and not path.startswith(
-                ("axes/", "summary/", "escape/point")
-            ):
+            if path.startswith((prefix, "waveforms/")) and not path.startswith(("axes/", "summary/", "escape/point")):
                 datasets[path.removeprefix(prefix)] = Dataset(values, dataset.units, labels)
         kept = {key: value for key, value in self.attributes.items() if key not in ("axes", "plans")}
         own = {"kind": "run", "run_file": setup.resolved(**resolved).to_toml()}

@@ -36,9 +36,7 @@ class Earlier:
         self._refuse_differences(now, ignored)
         if isinstance(left, Work):
             if [totals.keys() for totals in left.totals] != [plan.job.totals.keys() for plan in study.plans]:
-                raise InputError(
-                    f"{self.path} was begun by another version of hoomsde. Use that, or --overwrite."
-                )
+                raise InputError(f"{self.path} was begun by another version of hoomsde. Use that, or --overwrite.")
             return left
         return _extension(left, study, counted) if extends else left
 

@@ -23,9 +23,7 @@ def planner(setup: Setup | CustomSetup | FilePath) -> tuple[Callable[[int], Stud
     return partial(SingleRun, setup), setup.run.seed
 
 
-def run(
-    setup: Setup | CustomSetup | FilePath, path: FilePath | None = None, **options: Unpack[Options]
-) -> Result:
+def run(setup: Setup | CustomSetup | FilePath, path: FilePath | None = None, **options: Unpack[Options]) -> Result:
     """Integrates a setup, or the run file of that name. With a `path`, the result and checkpoints are written.
 
     overwrite: replace what is at `path`.

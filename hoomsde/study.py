@@ -98,9 +98,7 @@ def at_point(datasets: Datasets, point: int) -> Datasets:
         if dataset.axes[:1] == ("point",):
             chosen[path] = Dataset(dataset.values[point, ...], dataset.units, dataset.axes[1:])
         elif path != "escape/point":
-            chosen[path] = (
-                replace(dataset, values=dataset.values[own]) if path.startswith("escape/") else dataset
-            )
+            chosen[path] = replace(dataset, values=dataset.values[own]) if path.startswith("escape/") else dataset
     return chosen
 
 
@@ -109,9 +107,7 @@ class SingleStudy(Study):
 
     def datasets(self, totals: Sequence[Totals]) -> Datasets:
         tallies = {
-            path: Dataset(values, "internal")
-            for path, values in totals[0].items()
-            if path.startswith("tallies/")
+            path: Dataset(values, "internal") for path, values in totals[0].items() if path.startswith("tallies/")
         }
         return at_point(self.plans[0].report(totals[0]), 0) | tallies
 

@@ -34,8 +34,7 @@ def read_axes(over: Mapping[str, str | Iterable[Any]]) -> Axes:
         key, listed = parse_axis(f"{given}={values if isinstance(values, str) else 0}")
         if not isinstance(values, str):
             listed = [
-                v.item() if isinstance(v, np.generic) else v
-                for v in (values if np.iterable(values) else [values])
+                v.item() if isinstance(v, np.generic) else v for v in (values if np.iterable(values) else [values])
             ]
         if key in axes or not listed:
             raise InputError(f"{key} must be given once, with at least one value.")
@@ -119,9 +118,7 @@ class _Sweep(Study):
 
 def _pair(value: Any) -> list[float]:
     if not isinstance(value, complex):
-        raise InputError(
-            f"A sweep cannot store {type(value).__name__} values on an axis. Use numbers or text."
-        )
+        raise InputError(f"A sweep cannot store {type(value).__name__} values on an axis. Use numbers or text.")
     return [value.real, value.imag]
 
 

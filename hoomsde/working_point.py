@@ -80,9 +80,7 @@ def mean_fields(system: System, alpha: Numbers, n_bar: Numbers) -> tuple[Numbers
     )
 
 
-def working_point(
-    system: System, alpha: Numbers, branch: str = "lower", m_bar: Numbers | None = None
-) -> WorkingPoint:
+def working_point(system: System, alpha: Numbers, branch: str = "lower", m_bar: Numbers | None = None) -> WorkingPoint:
     """ā, b̄, n̄ and m̄ on the "lower" or "upper" branch. m̄ follows S30 unless given."""
     if branch not in ("lower", "upper"):
         raise ValueError(f'branch must be "lower" or "upper", not {branch!r}')

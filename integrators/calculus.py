@@ -20,9 +20,7 @@ def derivative(expr: sp.Expr, direction: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr
     if expr.is_Add:
         return sp.Add(*inner)
     if expr.is_Mul:
-        return sp.Add(
-            *(sp.Mul(*expr.args[:k], d, *expr.args[k + 1 :]) for k, d in enumerate(inner) if d != 0)
-        )
+        return sp.Add(*(sp.Mul(*expr.args[:k], d, *expr.args[k + 1 :]) for k, d in enumerate(inner) if d != 0))
     if isinstance(expr, REAL_LINEAR):
         return expr.func(inner[0], evaluate=False)
     if isinstance(expr, sp.Abs):

@@ -44,6 +44,4 @@ def padded(values: np.ndarray) -> np.ndarray:
 def to_blocks(values: np.ndarray) -> np.ndarray:
     """(..., trajectories) -> (blocks, ..., LANES)."""
     values = padded(values)
-    return aligned_copy(
-        np.moveaxis(values.reshape(*values.shape[:-1], values.shape[-1] // LANES, LANES), -2, 0)
-    )
+    return aligned_copy(np.moveaxis(values.reshape(*values.shape[:-1], values.shape[-1] // LANES, LANES), -2, 0))

@@ -44,9 +44,7 @@ def normals_per_step(channels: int, pairs: int, terms: int) -> int:
     return draws_for(channels * (2 + 2 * terms) + pairs) * DRAW
 
 
-def increments_with_areas(
-    streams: np.ndarray, steps: int, channels: int, pairs: Pairs, terms: int
-) -> np.ndarray:
+def increments_with_areas(streams: np.ndarray, steps: int, channels: int, pairs: Pairs, terms: int) -> np.ndarray:
     """Brownian increments over unit steps, then the Lévy areas of `pairs`: (steps, channels + pairs, lanes).
 
     Aⱼₖ = ½ (∫ Wⱼ dWₖ − ∫ Wₖ dWⱼ) is the Fourier series of the Brownian bridge, cut after `terms`, with
@@ -68,9 +66,7 @@ def _sum_areas(z: np.ndarray, pairs: np.ndarray, terms: int, tail: float, out: n
         for p in range(len(pairs)):
             j, k, area = pairs[p, 0], pairs[p, 1], out[step, m + p]
             for n in range(len(area)):
-                area[n] = tail * (
-                    w[j, n] * w[m + k, n] - w[k, n] * w[m + j, n] + w[m * (2 + 2 * terms) + p, n]
-                )
+                area[n] = tail * (w[j, n] * w[m + k, n] - w[k, n] * w[m + j, n] + w[m * (2 + 2 * terms) + p, n])
             for r in range(1, terms + 1):
                 cosine, sine = 2 * r * m, (2 * r + 1) * m
                 for n in range(len(area)):
@@ -84,9 +80,7 @@ def _sum_areas(z: np.ndarray, pairs: np.ndarray, terms: int, tail: float, out: n
 _areas = native(_sum_areas, reorder=False)
 
 
-def coarsen(
-    increments: np.ndarray, areas: np.ndarray, pairs: Pairs, factor: int
-) -> tuple[np.ndarray, np.ndarray]:
+def coarsen(increments: np.ndarray, areas: np.ndarray, pairs: Pairs, factor: int) -> tuple[np.ndarray, np.ndarray]:
     """The same Brownian path on steps `factor` times as long. Arrays are (steps, rows, trajectories)."""
     steps, _, count = increments.shape
     parts = increments.reshape(steps // factor, factor, -1, count)

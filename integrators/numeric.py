@@ -18,10 +18,7 @@ if TYPE_CHECKING:
 
 Values = Mapping[str, Any]
 FUNCTIONS: dict[Any, Callable[..., Any]] = {
-    **{
-        getattr(sp, name): getattr(np, name)
-        for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")
-    },
+    **{getattr(sp, name): getattr(np, name) for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
     sp.atan: np.arctan,
     sp.Abs: np.abs,
     sp.conjugate: np.conj,
@@ -133,8 +130,4 @@ def _probe(symbol: sp.Expr, rng: np.random.Generator) -> np.ndarray:
     if not symbol.is_real:
         return size * np.exp(2j * np.pi * rng.random(_PROBES))
     # Half of the probes stay positive, so that roots and logarithms are defined at some.
-    return (
-        size
-        if symbol.is_nonnegative
-        else size * np.where(np.arange(_PROBES) % 2, rng.choice([-1, 1], _PROBES), 1)
-    )
+    return size if symbol.is_nonnegative else size * np.where(np.arange(_PROBES) % 2, rng.choice([-1, 1], _PROBES), 1)

@@ -7,9 +7,7 @@ from integrators.problem import Problem
 from integrators.stepper import Stepper
 
 
-def difference_from_sdeint(
-    problem: Problem, x: np.ndarray, step: float, steps: int, first_step: int = 0
-) -> float:
+def difference_from_sdeint(problem: Problem, x: np.ndarray, step: float, steps: int, first_step: int = 0) -> float:
     """How far the compiled Euler scheme strays from sdeint's `itoEuler` on the same increments.
 
     This is the largest difference of any state over the path from `x`, against that state's largest size.

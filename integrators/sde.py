@@ -53,9 +53,7 @@ class SDE:
         self.layout, self.noise_layout = _layout(self.variables), _layout(self.noises)
         self.state_rows = self.layout.rows(self.states[-1].name).stop
         self.directions = {x: sp.Dummy(f"d{x}", real=x.is_real) for x in self.states}
-        self.drift = [
-            side.xreplace({dt: sp.S.One, **dict.fromkeys(self.noises, sp.S.Zero)}) for side in sides
-        ]
+        self.drift = [side.xreplace({dt: sp.S.One, **dict.fromkeys(self.noises, sp.S.Zero)}) for side in sides]
         self.diffusion = [side.xreplace({dt: sp.S.Zero}) for side in sides]
         self.diffusion_derivative = [derivative(row, self.directions) for row in self.diffusion]
         self.numeric = Numeric(self)

@@ -61,9 +61,7 @@ class Signals:
         source = source[point] if isinstance(source, list) else source
         times = edges[:-1] + self._offset * self._step
         averaged = hasattr(source, "average")
-        values = (
-            np.broadcast_to(source.average(edges), times.shape) if averaged else read(name, source, times)
-        )
+        values = np.broadcast_to(source.average(edges), times.shape) if averaged else read(name, source, times)
         if not np.isfinite(values).all():
             raise SDEError(f"{name} is not finite at t = {times[~np.isfinite(values)][0]:g}")
         if not self._layout.is_complex(name) and np.any(np.imag(values)):

@@ -22,9 +22,7 @@ class StepAdvisor:
         places = [(problem.origin, problem.values), *((x, problem.values | values) for x, values in probes)]
         with np.errstate(all="ignore"):
             jacobians = np.array([numeric.jacobian(x, values)[..., states, states] for x, values in places])
-            noise = numeric.diffusion_jacobian(problem.origin[:1], _first(problem.values))[
-                ..., states, states
-            ]
+            noise = numeric.diffusion_jacobian(problem.origin[:1], _first(problem.values))[..., states, states]
         jacobians, noise = (np.where(np.isfinite(part), part, 0.0) for part in (jacobians, noise))
         if (jacobians == jacobians[0]).all():
             jacobians = jacobians[:1]
@@ -32,12 +30,8 @@ class StepAdvisor:
         modes = [np.linalg.eigvals(part) for part in self._blocks]
         self._growth = [np.sort(part.real) for part in modes]
         self._duration = duration
-        self._noise_rate = (
-            float((np.abs(linear.eigenvalues(noise)).max(axis=-1) ** 2).sum()) if noise.size else 0.0
-        )
-        self.rate = max(
-            rate, self._noise_rate, *(float((abs(m.imag) + 2 * abs(m.real)).max()) for m in modes)
-        )
+        self._noise_rate = float((np.abs(linear.eigenvalues(noise)).max(axis=-1) ** 2).sum()) if noise.size else 0.0
+        self.rate = max(rate, self._noise_rate, *(float((abs(m.imag) + 2 * abs(m.real)).max()) for m in modes))
 
     def _stepped_growth(self, scheme: Scheme, step: float) -> list[np.ndarray]:
         """The growth rates of the map that one step makes of each block, sorted."""
@@ -47,9 +41,7 @@ class StepAdvisor:
             rest = (jacobians - exact) * step
             kick = np.eye(rest.shape[-1]) + rest + (rest @ rest / 2 if scheme.drift_order == 2 else 0)
             with np.errstate(all="ignore"):
-                one_step = np.nan_to_num(linear.exponential(exact, step) @ kick, nan=1e100).clip(
-                    -1e100, 1e100
-                )
+                one_step = np.nan_to_num(linear.exponential(exact, step) @ kick, nan=1e100).clip(-1e100, 1e100)
                 rates.append(np.sort(np.log(np.abs(np.linalg.eigvals(one_step)).clip(1e-300))) / step)
         return rates
 
@@ -57,8 +49,7 @@ class StepAdvisor:
         """The rate at which the scheme amplifies a mode of the origin that does not grow; else 0."""
         pairs = zip(self._stepped_growth(scheme, step), self._growth, strict=True)
         return max(
-            float(np.where(true[0] * self._duration < 1e-3, stepped[0], 0).max(initial=0))
-            for stepped, true in pairs
+            float(np.where(true[0] * self._duration < 1e-3, stepped[0], 0).max(initial=0)) for stepped, true in pairs
         )
 
     def bias(self, scheme: Scheme, step: float) -> float:
@@ -69,9 +60,7 @@ class StepAdvisor:
         for stepped, true in zip(self._stepped_growth(scheme, step), self._growth, strict=True):
             # A mode's variance goes as 1/rate, or, if the run is too short to reach that, as exp(2 rate t).
             # Away from the origin a rate may pass through zero, but the run does not stay there.
-            scale = np.maximum(
-                np.maximum(abs(true), abs(true[0]).min(axis=-1, keepdims=True)), 0.5 / self._duration
-            )
+            scale = np.maximum(np.maximum(abs(true), abs(true[0]).min(axis=-1, keepdims=True)), 0.5 / self._duration)
             scale[1:] = np.maximum(scale[1:], abs(true[1:] - true[0]).max(axis=-1, keepdims=True, initial=0))
             worst = max(worst, float((abs(stepped - true) / scale).max()))
         return worst

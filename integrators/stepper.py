@@ -31,9 +31,7 @@ class Stepper:
         method = find_scheme(scheme)
         self.clock = clock
         self.kernel = kernel = build_kernel(problem.sde, method, tuple(problem.signals), tuple(watched))
-        self.signals = Signals(
-            kernel.signals, problem.signals, clock.step, 0.5 if method.exponential else 0.0
-        )
+        self.signals = Signals(kernel.signals, problem.signals, clock.step, 0.5 if method.exponential else 0.0)
         parameters = clock_parameters(clock, threshold)
         parameters |= {f"origin {row}": values for row, values in enumerate(problem.origin.T)}
         for name, value in problem.values.items():
@@ -41,9 +39,7 @@ class Stepper:
         flows = np.empty((2, 0, problem.points))
         if method.exponential:
             jacobian, drift = problem.linearisation()
-            maps = [
-                linear.affine_flow(jacobian, drift, problem.origin, clock.step * part) for part in (0.5, 1)
-            ]
+            maps = [linear.affine_flow(jacobian, drift, problem.origin, clock.step * part) for part in (0.5, 1)]
             rows, columns = np.transpose(kernel.flow_entries)
             flows = np.array(maps)[:, :, rows, columns].swapaxes(1, 2)
         self._loaded = LoadedKernel(kernel, parameters, flows)
@@ -67,7 +63,9 @@ class Stepper:
         """The next unit-step noise (steps, rows, lanes) of the ensemble's streams: increments, then areas."""
         channels = len(self.kernel.noise_rows)
         if self.kernel.area_pairs:
-            return noise.increments_with_areas(ensemble.streams, steps, channels, self.kernel.area_rows, self.area_terms)
+            return noise.increments_with_areas(
+                ensemble.streams, steps, channels, self.kernel.area_rows, self.area_terms
+            )
         each, lanes = draws_for(channels) * DRAW, len(ensemble.state) * LANES
         return noise.normals(ensemble.streams, steps * each).reshape(steps, each, lanes)[:, :channels]
 

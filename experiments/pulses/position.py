@@ -14,7 +14,9 @@ def experiment(quick: bool) -> tuple[Findings, Figure]:
     setup = load(__file__, quick).replace({"output.snapshots": [0.1]} | ({"run.trajectories": 200} if quick else {}))
     results, findings = run_models(setup, quick), {}
     figure = new_figure(11, 4.5)
-    for axes, (name, result) in zip(figure.subplots(1, len(results), sharex=True, sharey=True), results.items(), strict=True):
+    for axes, (name, result) in zip(
+        figure.subplots(1, len(results), sharex=True, sharey=True), results.items(), strict=True
+    ):
         shots, position = hoomsde.shot_statistics(result), np.sqrt(2) * result["snapshots/b"][:, 0].real
         first, second = np.sqrt(2) * (shots.shots - shots.mean).imag.T
         line, (residual,), *_ = np.polyfit(first, position, 1, full=True)
@@ -23,11 +25,15 @@ def experiment(quick: bool) -> tuple[Findings, Figure]:
             "position_variance": position.var(),
             "position_variance_given_first": [left, left * np.sqrt(2 / len(first))],
             "second_variance": second.var(),
-            "second_variance_given_first": shots.conditional_variance("second", "first", PHASE_QUADRATURE, PHASE_QUADRATURE),
+            "second_variance_given_first": shots.conditional_variance(
+                "second", "first", PHASE_QUADRATURE, PHASE_QUADRATURE
+            ),
             "agrees_with_covariances": agrees_with_covariances(result),
         }
         axes.plot(line[0] * first[:2000], line[0] * second[:2000], ".", markersize=2)
-        axes.set(title=name, xlabel="position by the first pulse", ylabel="position by the second pulse", aspect="equal")
+        axes.set(
+            title=name, xlabel="position by the first pulse", ylabel="position by the second pulse", aspect="equal"
+        )
     return findings, figure
 
 

@@ -24,7 +24,9 @@ def experiment(quick: bool) -> tuple[Findings, Figure]:
         findings[name] = {
             "photon_decay_over_kappa": decay_rate(result, photons, 0.66, 0.8) / system.kappa,
             "most_phonons": phonons.max(),
-            "phonon_decay_over_gamma_m": decay_rate(result, phonons - system.n_thermal, 1, 2) / system.gamma_m if rings else None,
+            "phonon_decay_over_gamma_m": decay_rate(result, phonons - system.n_thermal, 1, 2) / system.gamma_m
+            if rings
+            else None,
         }
     figure = new_figure(11, 4)
     for axes, variable in zip(figure.subplots(1, 2), "ab", strict=True):

@@ -49,17 +49,13 @@ class Agreement:
         measured, predicted = self.measured, self.predicted
         if measured.ndim > 1 or np.iscomplexobj(measured):
             return None
-        clear = (
-            (measured > 3 * self.error) & (predicted > 1e-9 * measured) & (measured > 1e-9 * measured.max())
-        )
+        clear = (measured > 3 * self.error) & (predicted > 1e-9 * measured) & (measured > 1e-9 * measured.max())
         if not self.spectral:  # occupations pass through zero, where a ratio is noise alone
             clear &= np.minimum(measured, predicted) > 1e-3 * predicted.max() + 5 * self.error
         return float(np.exp(abs(np.log(measured[clear] / predicted[clear])).max())) if clear.any() else None
 
     def as_dict(self) -> dict[str, object]:
-        return {
-            name: getattr(self, name) for name in ("variable", "theory", "misfit", "largest_ratio", "verdict")
-        }
+        return {name: getattr(self, name) for name in ("variable", "theory", "misfit", "largest_ratio", "verdict")}
 
 
 def _critical(tests: int) -> float:
@@ -90,9 +86,7 @@ def judge_spectrum(measured: np.ndarray, error: np.ndarray, predicted: np.ndarra
     return "agrees" if decisive else "too noisy to tell"
 
 
-def judge_series(
-    measured: np.ndarray, error: np.ndarray, predicted: np.ndarray, allowance: float, count: int
-) -> str:
+def judge_series(measured: np.ndarray, error: np.ndarray, predicted: np.ndarray, allowance: float, count: int) -> str:
     """Tests every sample of a mean over `count` trajectories. `allowance` is absolute."""
     if not np.isfinite(error).all() or (error.any() and count < 30):
         return "too noisy to tell"

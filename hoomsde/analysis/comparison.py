@@ -52,10 +52,7 @@ class Comparison:
         }
 
     def __str__(self) -> str:
-        rows = [
-            [a.variable, a.theory, number(a.misfit), number(a.largest_ratio), a.verdict]
-            for a in self.agreements
-        ]
+        rows = [[a.variable, a.theory, number(a.misfit), number(a.largest_ratio), a.verdict] for a in self.agreements]
         text = table(["variable", "theory", "misfit / error", "largest ratio", "verdict"], rows)
         return "\n".join([text, *(f"{theory}: {why}" for theory, why in self.undefined.items())])
 
@@ -128,9 +125,7 @@ def _compare_in_time(result: Result) -> Iterator[Agreement]:
     history = covariance_history(setup.system, case.drives[0], time, start, modes, noisy)
 
     def agreement(name: str, axis: np.ndarray, measured: Any, error: Any, predicted: Any) -> Agreement:
-        verdict = judge_series(
-            measured, error, predicted, _SERIES_ALLOWANCE * abs(predicted).max() + 1e-9, count
-        )
+        verdict = judge_series(measured, error, predicted, _SERIES_ALLOWANCE * abs(predicted).max() + 1e-9, count)
         return Agreement(name, COVARIANCES, axis, measured, error, predicted, verdict)
 
     for name, variable, predicted in ("photons", "a", history.photons), ("phonons", "b", history.phonons):
@@ -159,6 +154,4 @@ def _compare_in_time(result: Result) -> Iterator[Agreement]:
     if modes and noisy and count > 1:
         shots, index = shot_statistics(result), np.arange(len(modes))
         yield agreement("mode means", index, shots.mean, shots.mean_stderr, history.mode_mean)
-        yield agreement(
-            "mode covariance", index, shots.covariance, shots.covariance_stderr, history.mode_covariance
-        )
+        yield agreement("mode covariance", index, shots.covariance, shots.covariance_stderr, history.mode_covariance)

@@ -38,10 +38,7 @@ class LineFit:
 
     def __str__(self) -> str:
         values = self.as_dict()
-        rows = [
-            [name, with_error(values[name], values[f"{name}_stderr"])]
-            for name in _PARAMETERS
-        ]
+        rows = [[name, with_error(values[name], values[f"{name}_stderr"])] for name in _PARAMETERS]
         return table([], [*rows, ["misfit / error", f"{self.misfit:.2f}"]])
 
 
@@ -56,9 +53,7 @@ def fit_line(
     names = [name for name in spectra if name != "omega" and not name.endswith("_stderr")]
     variable = variable or next(iter(names), "")
     if variable not in names or spectra[variable].ndim > 1:
-        raise InputError(
-            f'The result has no single spectrum "{variable}". It has: {", ".join(names) or "none"}.'
-        )
+        raise InputError(f'The result has no single spectrum "{variable}". It has: {", ".join(names) or "none"}.')
     omega, density, error = spectra["omega"], spectra[variable], spectra[f"{variable}_stderr"]
     if center is not None and not omega[0] <= center <= omega[-1]:
         raise InputError(
@@ -74,13 +69,18 @@ def fit_line(
     relative = float(np.sqrt(np.mean((error / density)[inside] ** 2)))
     values, errors, misfit = _least_squares(x, y, relative, bins_wide)
     if values[2] < 4 * errors[2] or values[1] < 2 * errors[1] or abs(values[0]) > 0.9 * half:
-        warn("No resolved line stands clear of the noise there. Check center, or use more trajectories or a longer segment.")
+        warn(
+            "No resolved line stands clear of the noise there. Check center, or use more trajectories or a longer segment."
+        )
     elif misfit > 1 + 6 / np.sqrt(len(y)):
         warn(f"The line is no single Lorentzian: the misfit is {misfit:.1f} times the error. Try a narrower span.")
     scales = np.array([bin_width, bin_width, bin_width * height, height, 1])
     values, errors = values * scales + [omega[peak], 0, 0, 0, 0], errors * scales
     fitted = zip(_PARAMETERS, values.tolist(), errors.tolist(), strict=True)
-    return LineFit(**{key: x for name, *pair in fitted for key, x in zip((name, f"{name}_stderr"), pair, strict=True)}, misfit=misfit)
+    return LineFit(
+        **{key: x for name, *pair in fitted for key, x in zip((name, f"{name}_stderr"), pair, strict=True)},
+        misfit=misfit,
+    )
 
 
 def _least_squares(x: np.ndarray, y: np.ndarray, relative: float, width: float) -> tuple[np.ndarray, np.ndarray, float]:

@@ -59,9 +59,7 @@ class ShotStatistics:
         """
         target = np.sqrt(2) * (self.shots[:, self._column(of)] * np.exp(-1j * angle)).real
         known = self.shots[:, self._column(given)]
-        predictors = (
-            [known.real, known.imag] if given_angle is None else [(known * np.exp(-1j * given_angle)).real]
-        )
+        predictors = [known.real, known.imag] if given_angle is None else [(known * np.exp(-1j * given_angle)).real]
         design = np.stack([part - part.mean() for part in predictors], axis=1)
         residual = target - target.mean() - design @ np.linalg.lstsq(design, target - target.mean())[0]
         freedom = len(target) - 1 - len(predictors)
@@ -81,24 +79,18 @@ def shot_statistics(source: Source) -> ShotStatistics:
     return ShotStatistics(names, shots)
 
 
-def histogram(
-    source: Source, variable: str, time: float, bins: int = 64
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def histogram(source: Source, variable: str, time: float, bins: int = 64) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The Wigner density of "a" or "b" at one of the times in output.snapshots.
 
     Returns the density (X bins, P bins), and the edges in X = √2 Re and in P = √2 Im.
     """
     result = single_run(source)
     if f"snapshots/{variable}" not in result:
-        raise InputError(
-            f'The result has no snapshots of "{variable}". Give output.snapshots; they hold a and b.'
-        )
+        raise InputError(f'The result has no snapshots of "{variable}". Give output.snapshots; they hold a and b.')
     times = result["snapshots/time"]
     nearest = int(np.argmin(abs(times - time)))
     if abs(times[nearest] - time) > result.time[1]:
-        raise InputError(
-            f"There is no snapshot at t = {time:g}, only at {', '.join(f'{t:g}' for t in times)}."
-        )
+        raise InputError(f"There is no snapshot at t = {time:g}, only at {', '.join(f'{t:g}' for t in times)}.")
     values = np.sqrt(2) * result[f"snapshots/{variable}"][:, nearest]
     values = values[np.isfinite(values)]
     if not len(values):

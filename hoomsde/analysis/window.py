@@ -34,7 +34,9 @@ def seen_through_window(spectrum: Spectrum, omega: np.ndarray) -> np.ndarray:
     return np.convolve(on_grid, kernel / (kernel.sum() * spacing), "valid")[::finer]
 
 
-def windowed_lorentzian(omega: np.ndarray, center: float, width: float, segment_time: float, skew: float = 0) -> np.ndarray:
+def windowed_lorentzian(
+    omega: np.ndarray, center: float, width: float, segment_time: float, skew: float = 0
+) -> np.ndarray:
     """A line of unit area (∫ S dω/2π) and full width `width`: 2 Re ∫ ρ(τ) exp((i(center − ω) − width/2) τ) dτ.
 
     The window's autocorrelation is ρ = (1 − u)(2 + cos 2πu)/3 + sin(2πu)/2π, with u = τ / `segment_time`.

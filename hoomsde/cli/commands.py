@@ -23,9 +23,7 @@ def _output(arguments: Namespace, suffix: str = "") -> Path:
         output.suffix.lower() in (".toml", ".csv", ".png", ".pdf", ".svg")
         or output.resolve() == Path(arguments.run_file).resolve()
     ):
-        raise InputError(
-            f"-o {output}: the result is an HDF5 file, so give it a name of its own that ends in .h5."
-        )
+        raise InputError(f"-o {output}: the result is an HDF5 file, so give it a name of its own that ends in .h5.")
     return output
 
 
@@ -82,11 +80,7 @@ def compare(arguments: Namespace) -> None:
 
 def theory(arguments: Namespace) -> None:
     setup = _setup(arguments)
-    omega = (
-        None
-        if arguments.omega is None
-        else [parse_rate(text, setup.si) for text in arguments.omega.split(",")]
-    )
+    omega = None if arguments.omega is None else [parse_rate(text, setup.si) for text in arguments.omega.split(",")]
     report = hoomsde.theory.report(setup, omega)
     _print(arguments, report, summaries.of_theory(report, setup.si))
 
@@ -94,9 +88,7 @@ def theory(arguments: Namespace) -> None:
 def fit(arguments: Namespace) -> None:
     result = hoomsde.open_result(arguments.result)
     si = result.kind != "custom" and result.setup.si
-    center, span = (
-        None if text is None else parse_rate(text, si) for text in (arguments.center, arguments.span)
-    )
+    center, span = (None if text is None else parse_rate(text, si) for text in (arguments.center, arguments.span))
     line = hoomsde.fit_line(result, arguments.variable, center, span)
     _print(arguments, line.as_dict(), str(line) + "\nCenter and width are in rad/s." * si)
 

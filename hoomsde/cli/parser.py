@@ -27,9 +27,7 @@ def _reads_run_file(parser: argparse.ArgumentParser) -> None:
 
 
 def _writes_result(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "-o", "--output", metavar="OUT.h5", help="the result (default: named after the run file)"
-    )
+    parser.add_argument("-o", "--output", metavar="OUT.h5", help="the result (default: named after the run file)")
     parser.add_argument("--overwrite", action="store_true", help="replace an existing result")
     parser.add_argument("--threads", type=int, metavar="N", help="default: one for each core")
 
@@ -68,15 +66,11 @@ def _build() -> argparse.ArgumentParser:
         for feature in features:
             feature(added)  # type: ignore[operator]
         if reports:
-            added.add_argument(
-                "--json", action="store_true", help="print JSON, and nothing else, on standard output"
-            )
+            added.add_argument("--json", action="store_true", help="print JSON, and nothing else, on standard output")
         return added
 
     demo = command("demo", "run built-in cases, write a result and a figure, and print which theories agree")
-    demo.add_argument(
-        "-o", "--output", metavar="OUT.h5", help="default: hoomsde-demo.h5, numbered if that exists"
-    )
+    demo.add_argument("-o", "--output", metavar="OUT.h5", help="default: hoomsde-demo.h5, numbered if that exists")
     demo.add_argument("--overwrite", action="store_true", help="replace an existing result")
     init = command("init", "print a commented run file", reports=False)
     init.add_argument("preset", nargs="?", metavar="PRESET", help="warm (the default), toroid, or A to E")
@@ -95,12 +89,8 @@ def _build() -> argparse.ArgumentParser:
     fit.add_argument("--center", metavar="W", help="fit the peak nearest to this (default: the highest)")
     fit.add_argument("--span", metavar="W", help="the range fitted (default: a dozen widths)")
     command("growth", "measure growth rate, saturation and Lyapunov exponent", _reads_result, _draws)
-    command(
-        "check", "measure the step error by halving the step, and cross-check with sdeint", _reads_run_file
-    )
-    sweep = command(
-        "sweep", "run over a grid of any keys", _reads_run_file, _writes_result, _can_resume, _also_draws
-    )
+    command("check", "measure the step error by halving the step, and cross-check with sdeint", _reads_run_file)
+    sweep = command("sweep", "run over a grid of any keys", _reads_run_file, _writes_result, _can_resume, _also_draws)
     sweep.add_argument(
         "--over",
         action="append",
@@ -111,12 +101,8 @@ def _build() -> argparse.ArgumentParser:
     stability = command(
         "stability", "map stability over detuning and power", _reads_run_file, _writes_result, _also_draws
     )
-    stability.add_argument(
-        "--detuning", metavar=_RANGE, help="default: 64 values within 2 omega_m of resonance"
-    )
-    stability.add_argument(
-        "--power", metavar=_RANGE, help="default: 64 values from 0.01 to 100 times the run file's"
-    )
+    stability.add_argument("--detuning", metavar=_RANGE, help="default: 64 values within 2 omega_m of resonance")
+    stability.add_argument("--power", metavar=_RANGE, help="default: 64 values from 0.01 to 100 times the run file's")
     stability.add_argument("--alpha", metavar=_RANGE, help="in place of --power")
     stability.add_argument(
         "--periods",

@@ -23,9 +23,9 @@ def of_run(result: "Result", path: Path) -> Summary:
     data |= {"result": str(path), "segment": setup.output.segment, "remaining": int(result["remaining"][-1])}
     settled = not setup.drive.pulsed
     kinds = ("photons", "a", True), ("phonons", "b", True), ("thermal_phonons", "b", False)
-    for name, variable, coherent in kinds[
-        : 2 + (result.attributes["noisy"] and data["remaining"] > 1)
-    ] * bool(data["remaining"]):
+    for name, variable, coherent in kinds[: 2 + (result.attributes["noisy"] and data["remaining"] > 1)] * bool(
+        data["remaining"]
+    ):
         value, error = (float(x.flat[-1]) for x in result.occupation(variable, settled, coherent))
         data |= {name: value, f"{name}_stderr": error}
         label = name if coherent else "phonons without the mean field"
@@ -59,15 +59,10 @@ def of_sweep(result: "Result", path: Path) -> Summary:
 def of_stability(result: "Result", path: Path) -> Summary:
     counts = {}
     for branch in "lower", "upper":
-        own = {
-            f"{name} unstable": int((rates > 0).sum())
-            for name, rates in result.group(f"{branch}/rate").items()
-        }
+        own = {f"{name} unstable": int((rates > 0).sum()) for name, rates in result.group(f"{branch}/rate").items()}
         own["above the critical photon number"] = int(result[f"{branch}/above_critical"].sum())
         for dataset, names, prefix in ("class", "classes", ""), ("outcome", "outcomes", "in time: "):
-            for k, name in enumerate(
-                json.loads(result.attributes[names]) * (f"{branch}/{dataset}" in result)
-            ):
+            for k, name in enumerate(json.loads(result.attributes[names]) * (f"{branch}/{dataset}" in result)):
                 own[prefix + name] = int((result[f"{branch}/{dataset}"] == k).sum())
         counts[branch] = own
     points, bistable, critical = (
@@ -90,9 +85,7 @@ def of_stability(result: "Result", path: Path) -> Summary:
 def of_theory(report: dict[str, Any], si: bool) -> str:
     facts = [[name, number(report[name], 7)] for name in ("n_bar", "m_bar", "n_thermal")]
     facts += [["roots", ", ".join(number(root, 7) for root in report["roots"])]]
-    facts += [
-        ["" if k else "eigenvalues", f"{complex(*pair):.6g}"] for k, pair in enumerate(report["eigenvalues"])
-    ]
+    facts += [["" if k else "eigenvalues", f"{complex(*pair):.6g}"] for k, pair in enumerate(report["eigenvalues"])]
     spectra = [[name, *(number(value, 7) for value in values)] for name, values in report["spectra"].items()]
     forms = [
         ["" if k else group, name, number(value, 6)]

@@ -106,9 +106,7 @@ class Function(Envelope):
             )
         return scanned
 
-    def _refine(
-        self, grid: np.ndarray, values: np.ndarray, cells: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _refine(self, grid: np.ndarray, values: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """More samples in the chosen cells, halving those that are not straight: jumps and narrow pulses."""
         low, high, at_low, at_high = grid[:-1][cells], grid[1:][cells], values[:-1][cells], values[1:][cells]
         peak = np.abs(values).max()

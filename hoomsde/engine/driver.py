@@ -36,9 +36,7 @@ class Work:
 
 
 class Driver:
-    def __init__(
-        self, plans: Sequence[Plan], work: Work, pool: Pool, save: Callable[[Work], None] | None
-    ) -> None:
+    def __init__(self, plans: Sequence[Plan], work: Work, pool: Pool, save: Callable[[Work], None] | None) -> None:
         self._plans, self._work, self._pool, self._save = plans, work, pool, save
         self._flying: deque[Any] = deque()
         self._stop_at: float | None = None
@@ -48,9 +46,7 @@ class Driver:
         """Raises KeyboardInterrupt on Ctrl-C or SIGTERM, once the work is saved."""
         work = self._work
         costs = [plan.job.seconds(work.first_trajectory) for plan in self._plans]
-        done = sum(costs[: work.plan]) + (
-            self._fraction_done() * costs[work.plan] if work.plan < len(costs) else 0
-        )
+        done = sum(costs[: work.plan]) + (self._fraction_done() * costs[work.plan] if work.plan < len(costs) else 0)
         with self._catching_signals(), progress_bar(sum(costs), progress, done) as bar:
             while work.plan < len(self._plans):
                 for share in self._fly_plan():
@@ -64,9 +60,7 @@ class Driver:
             return 0.0
         each = job.frame.trajectories - work.first_trajectory
         launched = (last.points.stop - 1) * each + last.trajectories.stop - work.first_trajectory
-        ahead = sum(
-            flight.batch.size * (1 - flight.ensemble.step / job.frame.steps) for flight in work.waiting
-        )
+        ahead = sum(flight.batch.size * (1 - flight.ensemble.step / job.frame.steps) for flight in work.waiting)
         return (launched - ahead) / (each * job.frame.points)
 
     def _fly_plan(self) -> Iterator[float]:
@@ -131,9 +125,7 @@ class Driver:
             self._stop_at = self._stop_at or time.monotonic() + _PATIENCE
 
         in_main = threading.current_thread() is threading.main_thread()
-        previous = {
-            number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM) if in_main
-        }
+        previous = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM) if in_main}
         try:
             yield
         finally:

@@ -37,9 +37,7 @@ class Leg:
 
 
 class Job:
-    def __init__(
-        self, frame: Frame, route: Route, observers: Sequence[Observer], seed: int, keep: int
-    ) -> None:
+    def __init__(self, frame: Frame, route: Route, observers: Sequence[Observer], seed: int, keep: int) -> None:
         self.frame, self.route, self.observers, self.seed = frame, route, observers, seed
         self.totals: Shapes = {name: shape for o in observers for name, shape in o.totals().items()}
         # Batches depend on the run alone, so statistics add up in one order on any number of threads.
@@ -49,11 +47,7 @@ class Job:
         self.lanes = LANES * 2 ** (fitting.bit_length() - 1)
 
         clock, rows = frame.clock, frame.layout.size
-        output = (
-            8
-            * self.lanes
-            * ((rows - frame.state_rows) / clock.steps_per_tick + rows / clock.steps_per_sample)
-        )
+        output = 8 * self.lanes * ((rows - frame.state_rows) / clock.steps_per_tick + rows / clock.steps_per_sample)
         points = min(max(self.lanes // frame.trajectories, 1), frame.points)
         self._table_cost = _TABLE_COST * len(route.stepper.kernel.signals.names) * points
         cost = route.stepper.cost_per_step() * self.lanes // LANES + self._table_cost
@@ -75,11 +69,7 @@ class Job:
         per_step = self.route.stepper.cost_per_step() + 100 * integrals / clock.steps_per_tick
         per_step += self._table_cost * LANES / self.lanes
         operations = self.route.fine_steps * per_step + frame.intervals * 40 * frame.layout.size
-        return (
-            operations
-            * blocks_for(frame.points * (frame.trajectories - first_trajectory))
-            / OPERATIONS_PER_SECOND
-        )
+        return operations * blocks_for(frame.points * (frame.trajectories - first_trajectory)) / OPERATIONS_PER_SECOND
 
     def batches(self) -> int:
         """Roughly, how many there are."""
@@ -92,9 +82,7 @@ class Job:
         points_each = max(self.lanes // len(trajectories), 1)
         row, column = divmod(number, -(-len(trajectories) // self.lanes))
         points = range(frame.points)[row * points_each : (row + 1) * points_each]
-        return (
-            Batch(points, trajectories[column * self.lanes : (column + 1) * self.lanes]) if points else None
-        )
+        return Batch(points, trajectories[column * self.lanes : (column + 1) * self.lanes]) if points else None
 
     def launch(self, batch: Batch, x: np.ndarray) -> Flight:
         """A flight from the states `x` (lanes, rows)."""

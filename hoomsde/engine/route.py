@@ -40,9 +40,7 @@ class Route:
             steps = min(most - now % most, start - now)
             return self.stepper.advance(ensemble, steps), steps
         per_sample = clock.steps_per_sample
-        whole = (
-            0 if now % per_sample else min((stop - now) // per_sample, max(most // clock.steps_per_tick, 1))
-        )
+        whole = 0 if now % per_sample else min((stop - now) // per_sample, max(most // clock.steps_per_tick, 1))
         steps = whole * per_sample if whole else min(per_sample - now % per_sample, stop - now)
         return self.leaper.advance(ensemble, steps), whole * clock.steps_per_tick or _SHORTEST_LEAP
 

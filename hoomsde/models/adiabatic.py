@@ -35,9 +35,7 @@ class AdiabaticField:
 def _scan_times(drive: Drive, duration: float) -> np.ndarray:
     lit = drive.lit(duration)
     longest = np.diff(lit).max(initial=0)
-    count = int(
-        np.clip(100 * longest * drive.rate(duration), 1000, max(_SCAN_POINTS // max(len(lit), 1), 20))
-    )
+    count = int(np.clip(100 * longest * drive.rate(duration), 1000, max(_SCAN_POINTS // max(len(lit), 1), 20)))
     # One point beyond each end sees the dark between pulses.
     times = lit[:, :1] + np.diff(lit) * np.arange(-1, count + 2) / count
     return np.unique(np.append(times, [0, duration]).clip(0, duration * (1 - 1e-12)))

@@ -66,9 +66,7 @@ def hierarchy(s: Setting, order: int, exact: bool = False, printed: bool = False
                 s.a_bar * s.b_bar ** (j - 1),
                 s.a_bar * star(s.b_bar) ** (j - 1),
             )
-        weight = (
-            1 if printed and j == 2 else j
-        )  # S56 prints the two-phonon noise without the product rule's 2
+        weight = 1 if printed and j == 2 else j  # S56 prints the two-phonon noise without the product rule's 2
         noise_U = sqrt(kappa) * b_noise**j * s.dA + weight * sqrt(Gamma) * below_U * s.dB
         noise_V = sqrt(kappa) * star(b_noise) ** j * s.dA + weight * sqrt(Gamma) * below_V * star(s.dB)
         equations |= {U[j]: drift_U * dt - noise_U, V[j]: drift_V * dt - noise_V}

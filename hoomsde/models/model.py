@@ -39,9 +39,7 @@ class Model:
 
 def build_model(settings: ModelSettings, moving: bool = False) -> Model:
     """Under a drive that is `moving`, the mean fields ā and b̄ depend on time as the settings say."""
-    structure = replace(
-        settings, branch="lower", m_bar=None, mean_field=settings.mean_field if moving else ""
-    )
+    structure = replace(settings, branch="lower", m_bar=None, mean_field=settings.mean_field if moving else "")
     return _build(structure)
 
 

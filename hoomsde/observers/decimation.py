@@ -19,9 +19,7 @@ def _phase_table() -> np.ndarray:
 _TABLE = _phase_table()
 
 
-def _filter(
-    values: np.ndarray, first: int, factor: int, table: np.ndarray, sums: np.ndarray, out: np.ndarray
-) -> None:
+def _filter(values: np.ndarray, first: int, factor: int, table: np.ndarray, sums: np.ndarray, out: np.ndarray) -> None:
     taps, written = len(sums), 0
     newest, phase = divmod(first, factor)
     for value in values:

@@ -95,15 +95,11 @@ class Snapshots(Observer):
             if 0 <= sample - stretch.first_sample < len(stretch.samples):
                 lanes = flight.batch.by_point(stretch.samples[sample - stretch.first_sample])
                 for name in "ab":
-                    yield Values(
-                        f"snapshots/{name}", (*flight.batch.slices, k), self.frame.layout.take(lanes, name, 1)
-                    )
+                    yield Values(f"snapshots/{name}", (*flight.batch.slices, k), self.frame.layout.take(lanes, name, 1))
 
     def report(self, totals: Totals) -> Datasets:
         frame, samples = self.frame, np.array(self._samples)
-        datasets = {
-            "snapshots/time": Dataset(samples * frame.clock.sample, frame.units.time(), ("snapshots/time",))
-        }
+        datasets = {"snapshots/time": Dataset(samples * frame.clock.sample, frame.units.time(), ("snapshots/time",))}
         points, trajectories, ages = totals[ESCAPES].T
         escape, late = np.nonzero(ages[:, None] < samples * frame.clock.steps_per_sample)
         for path in self.totals():
@@ -144,9 +140,7 @@ class TemporalMode(Observer):
         if ticks:
             field = stretch.ticks[ticks.start - first : ticks.stop - first, self.frame.tick_rows("a_out")]
             areas = self._areas(ticks) / self.norm
-            by_real, by_imaginary = (
-                np.einsum("t,trl->rl", part.copy(), field) for part in (areas.real, areas.imag)
-            )
+            by_real, by_imaginary = (np.einsum("t,trl->rl", part.copy(), field) for part in (areas.real, areas.imag))
             flight.carried[self._path] += by_real[0] + by_imaginary[1] + 1j * (by_real[1] - by_imaginary[0])
         return ()
 

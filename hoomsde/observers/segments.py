@@ -22,9 +22,7 @@ class Segments:
     def count(self, values: int) -> int:
         return max(2 * values // self.length - 1, 0)
 
-    def transforms(
-        self, values: np.ndarray, first: int, ring: np.ndarray
-    ) -> Iterator[tuple[int, np.ndarray]]:
+    def transforms(self, values: np.ndarray, first: int, ring: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """(number, X) of each segment that `values` (times, lanes) completes, with X as (lanes, bins).
 
         `first` counts the values that came before, and `ring` (lanes, length) carries them.
@@ -48,9 +46,7 @@ class Segments:
         np.multiply(older.view(float), window[0], out=windowed[:, :half].view(float))
         np.multiply(newer.view(float), window[1], out=windowed[:, half:].view(float))
         spectrum = np.fft.fft(windowed, out=windowed)
-        return np.concatenate(
-            [spectrum[:, self.length - self.reach :], spectrum[:, : self.reach + 1]], axis=1
-        )
+        return np.concatenate([spectrum[:, self.length - self.reach :], spectrum[:, : self.reach + 1]], axis=1)
 
 
 @lru_cache(maxsize=4)

@@ -20,9 +20,7 @@ class Spectrogram(Observer):
         self._windows = self._segments.count(frame.intervals)
 
     def totals(self) -> Shapes:
-        return Moments.shapes(
-            "spectrogram", (self.frame.points, self._windows), 2 * len(self._segments.offsets)
-        )
+        return Moments.shapes("spectrogram", (self.frame.points, self._windows), 2 * len(self._segments.offsets))
 
     def carried(self, lanes: int) -> Shapes:
         return {"spectrogram": ((lanes, self._segments.length), complex)}

@@ -47,9 +47,7 @@ class Moments:
         """Over the last axis of `values` (..., q, n), counting those that are `alive` (..., n)."""
         alive = np.broadcast_to(alive, values.shape[:-2] + values.shape[-1:])
         count, everyone, alive = alive.sum(axis=-1), alive.all(), alive[..., None, :]
-        mean = (values if everyone else np.where(alive, values, 0)).sum(axis=-1) / np.maximum(count, 1)[
-            ..., None
-        ]
+        mean = (values if everyone else np.where(alive, values, 0)).sum(axis=-1) / np.maximum(count, 1)[..., None]
         deviation = values - mean[..., None]
         deviation = deviation if everyone else np.where(alive, deviation, 0)
         return cls(
@@ -88,9 +86,7 @@ class Moments:
         return self.scatter / self.per_scatter(np.where(self.count > 1, self.count - 1, np.nan))
 
     def variance_of_mean(self) -> np.ndarray:
-        return self.scatter / self.per_scatter(
-            np.where(self.count > 1, (self.count - 1.0) * self.count, np.nan)
-        )
+        return self.scatter / self.per_scatter(np.where(self.count > 1, (self.count - 1.0) * self.count, np.nan))
 
     def power_about(self, centre: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """From the products of (|z|², Re z, Im z): E|z − centre|², and the variance of that estimate.

@@ -50,9 +50,7 @@ class Welch(Observer):
         self._rows, self._name = frame.tick_rows(integral), f"spectra/{quantity.name}"
         # A Hann window spreads a constant over three bins, and no further.
         zero = band.segments.reach - band.centre_bin
-        self._mean_bins = np.array(
-            [k for k in (zero - 1, zero, zero + 1) if 0 <= k <= 2 * band.segments.reach], int
-        )
+        self._mean_bins = np.array([k for k in (zero - 1, zero, zero + 1) if 0 <= k <= 2 * band.segments.reach], int)
 
     def totals(self) -> Shapes:
         points, bins = self.frame.points, 2 * self._band.segments.reach + 1
@@ -77,9 +75,7 @@ class Welch(Observer):
         sums, ring, power, zero = (
             flight.carried[f"{self._name}/{part}"] for part in ("filter", "ring", "power", "zero")
         )
-        values = decimation.decimate(
-            self._signal(ticks, first, flight.ensemble.points), first, band.factor, sums
-        )
+        values = decimation.decimate(self._signal(ticks, first, flight.ensemble.points), first, band.factor, sums)
         before = decimation.output_count(first, band.factor)
         for _, transform in band.segments.transforms(values[:, :size], before, ring[:size]):
             zero[:size] += transform[:, self._mean_bins]
@@ -97,22 +93,16 @@ class Welch(Observer):
             signal = weights[0] * signal.real + weights[1] * signal.imag + 0j
         if band.centre_bin:
             period = band.segments.length * band.factor  # whole numbers keep the phase exact in long runs
-            turns = (first * band.centre_bin % period) / period + np.arange(len(ticks)) * (
-                band.centre_bin / period
-            )
+            turns = (first * band.centre_bin % period) / period + np.arange(len(ticks)) * (band.centre_bin / period)
             signal *= np.exp(-2j * np.pi * turns)[:, None]
         return signal
 
     def finish(self, flight: Flight) -> Iterator[Contribution]:
         batch, alive = flight.batch, flight.batch.by_point(flight.ensemble.alive)
-        power, zero = (
-            flight.carried[f"{self._name}/{part}"].T / self._band.count for part in ("power", "zero")
-        )
+        power, zero = (flight.carried[f"{self._name}/{part}"].T / self._band.count for part in ("power", "zero"))
         yield Pooled(f"{self._name}/power", batch.point_slice, Moments.of(batch.by_point(power), alive))
         at_zero = batch.by_point(np.stack([power[self._mean_bins], zero.real, zero.imag], axis=1))
-        yield Pooled(
-            f"{self._name}/zero", batch.point_slice, Moments.of(at_zero, alive[:, None], products=True)
-        )
+        yield Pooled(f"{self._name}/zero", batch.point_slice, Moments.of(at_zero, alive[:, None], products=True))
 
     def report(self, totals: Totals) -> Datasets:
         frame, band = self.frame, self._band

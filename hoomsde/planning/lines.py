@@ -17,9 +17,7 @@ class Lines:
         seen = np.concatenate([np.arange(sde.layout.size)[sde.layout.rows(name)] for name in sources])
         self._rows = np.flatnonzero(linear.reachable(jacobian)[seen, : sde.state_rows].any(axis=0))
         self._jacobian = linear.block(jacobian, self._rows)
-        self.modes = (
-            linear.eigenvalues(self._jacobian) if len(self._rows) else np.full((1, 1), -1 / case.duration)
-        )
+        self.modes = linear.eigenvalues(self._jacobian) if len(self._rows) else np.full((1, 1), -1 / case.duration)
         self.stable = bool(self.modes.real.max() < -1e-14 * abs(self.modes).max())
         self.narrowest = 2 * float(abs(self.modes.real).min())
         """The least full width at half maximum."""
@@ -35,8 +33,6 @@ class Lines:
         variance = np.zeros(problem.origin.shape)
         diffusion = problem.sde.numeric.diffusion(problem.origin, problem.values)[:, self._rows]
         if diffusion.size:
-            variance[:, self._rows] = (
-                linear.noise_factor(self._jacobian, diffusion, 20 / self.narrowest) ** 2
-            ).sum(-1)
+            variance[:, self._rows] = (linear.noise_factor(self._jacobian, diffusion, 20 / self.narrowest) ** 2).sum(-1)
         excess = self._case.initial_excess(variance) if self._case.noisy else 1e3
         return [float(np.log(max(excess / tolerance, 1))) / self.narrowest for tolerance in tolerances]

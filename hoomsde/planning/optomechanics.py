@@ -58,9 +58,7 @@ class Optomechanics(Case):
         # Equations are linearised about the state under the constant tones: for pulses, about the dark.
         self.point = self._working_point(np.array([drive.steady for drive in drives]))
         self.start = self._start()
-        self.values = coefficients(
-            system, self.point, None if first.model.m_bar is None else self.point.m_bar
-        )
+        self.values = coefficients(system, self.point, None if first.model.m_bar is None else self.point.m_bar)
         about = self.model.state_at(self.point) | {"alpha": self.point.alpha}
         self.problem = Problem(self.model.sde, self.values | self._signals(), about)
 
@@ -134,17 +132,12 @@ class Optomechanics(Case):
 
     def probes(self, scout: bool) -> Sequence[Probe]:
         sde = self.model.sde
-        if (
-            all(nonlinear_part(row, sde.states, ()) == 0 for row in sde.drift)
-            and "a_bar" not in self.problem.signals
-        ):
+        if all(nonlinear_part(row, sde.states, ()) == 0 for row in sde.drift) and "a_bar" not in self.problem.signals:
             return ()
         reach = Reach(np.maximum(abs(self.start[0]), abs(self.point.a)), abs(self.start[1] - self.point.b))
         if scout:
             reach = Scout(self).reach(reach)
-        return probes_at(
-            self.model, self.point, Reach(reach.a + 2 * self.noisy, reach.swing + 3 * self.spread)
-        )
+        return probes_at(self.model, self.point, Reach(reach.a + 2 * self.noisy, reach.swing + 3 * self.spread))
 
     def probes_seen(self, datasets: Datasets) -> Sequence[Probe]:
         if self.settings.name.startswith("linear"):  # a and b may grow, but no rate depends on them
@@ -169,9 +162,7 @@ class Optomechanics(Case):
         """The intervals (k, 2) during which the cavity holds light. Without drive, |a|² decays at exactly κ."""
         amplitude = 1 + 2 * self.peak / self.system.kappa + abs(self.start[0])
         ring_down = float((2 * np.log(1e6 * amplitude) / self.system.kappa).max())
-        lit = [drive.lit(self.duration) for drive in self.drives] + [np.zeros((1, 2))] * bool(
-            self.start[0].any()
-        )
+        lit = [drive.lit(self.duration) for drive in self.drives] + [np.zeros((1, 2))] * bool(self.start[0].any())
         return np.concatenate(lit) + np.array([0, ring_down])
 
     def dark(self, sde: SDE) -> tuple[SDE, np.ndarray] | None:

@@ -45,7 +45,9 @@ class Plan:
         self._lines = lines = Lines(case, [quantity.source for quantity in quantities] or case.variables)
         self._judge = StepJudge(case, self.scheme, lines.stationary)
 
-        intervals = timing.count_intervals(case, lines.band, bool(output.spectrogram or (quantities and not output.zoom)))
+        intervals = timing.count_intervals(
+            case, lines.band, bool(output.spectrogram or (quantities and not output.zoom))
+        )
         self.keep = self._choose_keep(intervals, in_sweep)
         self._check_size(intervals)
         self._check_start()
@@ -59,7 +61,9 @@ class Plan:
         self.band = spectra.choose_band(case, self.frame, lines, self._settle) if quantities else None
         self.job = Job(self.frame, self._route(), self._observers(), seed, self.keep)
         if case.noisy and self.trajectories == 1:
-            case.warnings.add("One trajectory has no scatter, so the errors of its means are NaN. Raise run.trajectories.")
+            case.warnings.add(
+                "One trajectory has no scatter, so the errors of its means are NaN. Raise run.trajectories."
+            )
 
     @property
     def resolved(self) -> dict[str, Any]:
@@ -123,20 +127,18 @@ class Plan:
     def _observers(self) -> list[Observer]:
         frame, output = self.frame, self.case.output
         observers: list[Observer] = [Statistics(frame), Escapes(frame), Paths(frame, self.keep)]
-        observers.append(Settled(frame, self.case.watched, self.problem.origin, math.ceil(self._settle / frame.clock.sample)))
+        observers.append(
+            Settled(frame, self.case.watched, self.problem.origin, math.ceil(self._settle / frame.clock.sample))
+        )
         if self.band:
             observers += spectra.welch_observers(self.problem, frame, self.band, self._quantities)
         scattered = frame.noisy and frame.trajectories > 1
         if output.covariance and not scattered:
-            raise InputError(
-                "output.covariance needs noise and at least two trajectories. Remove it, or add those."
-            )
+            raise InputError("output.covariance needs noise and at least two trajectories. Remove it, or add those.")
         if scattered and (self.case.pulsed if output.covariance is None else output.covariance):
             observers.append(Covariance(frame))
         if output.snapshots:
-            observers.append(
-                Snapshots(frame, [round(time / frame.clock.sample) for time in output.snapshots])
-            )
+            observers.append(Snapshots(frame, [round(time / frame.clock.sample) for time in output.snapshots]))
         if output.spectrogram:
             length = 2 * round(output.spectrogram / frame.clock.sample / 2)
             if not spectra.SHORTEST_SEGMENT <= length <= frame.intervals:
@@ -151,9 +153,9 @@ class Plan:
         case, clock, steps = self.case, self.frame.clock, self.frame.steps
         stepper = Stepper(self.problem, self.scheme.name, clock, case.watched, self.threshold)
         if self.scheme.name == DEFAULT and (dark := case.dark(self.problem.sde)):
-            watching = [(mode.start, mode.stop) for mode in case.output.modes] + [
-                (self._settle, case.duration)
-            ] * bool(self.band)
+            watching = [(mode.start, mode.stop) for mode in case.output.modes] + [(self._settle, case.duration)] * bool(
+                self.band
+            )
             spans = dark_spans(np.concatenate([dark[1], np.reshape(watching, (-1, 2))]), clock, steps)
             if len(spans):
                 leaper = Leaper(self.problem.for_sde(dark[0]), clock, case.watched, self.threshold)
@@ -198,9 +200,7 @@ class Plan:
         effects += [
             "spectra and settled values come from survivors alone (without any they are absent, or NaN in a sweep)"
         ]
-        effects += ["the later shots and snapshots of a stopped one are NaN"] * bool(
-            output.modes or output.snapshots
-        )
+        effects += ["the later shots and snapshots of a stopped one are NaN"] * bool(output.modes or output.snapshots)
         self.case.warnings.add(
             f"{len(times)} of {frame.points * frame.trajectories} trajectories diverged and were stopped, the first at "
             f"t = {times.min():.4g}. {'; '.join(effects)}. {self.case.escape_advice()}"

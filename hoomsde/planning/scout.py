@@ -39,9 +39,7 @@ def probes_at(model: Model, point: WorkingPoint, reach: Reach) -> list[Probe]:
     """The brightest cavity, with the mirror at either end of its swing."""
     a = reach.a * np.exp(1j * np.angle(point.a))
     moves = "a_bar" in model.sde.layout.names
-    ends = (
-        model.state(a, b) | {"a_bar": a, "b_bar": b} for b in (point.b - reach.swing, point.b + reach.swing)
-    )
+    ends = (model.state(a, b) | {"a_bar": a, "b_bar": b} for b in (point.b - reach.swing, point.b + reach.swing))
     tabulated = {} if moves or any(c.name == "b_bar" for c in model.sde.coefficients) else {"a_bar": a}
     return [(model.sde.layout.pack(state), tabulated) for state in ends]
 
@@ -56,9 +54,7 @@ class Scout:
 
     def reach(self, known: Reach) -> Reach:
         case = self._case
-        if not (
-            case.moving or self._unstable.any() or known.swing.any() or (case.start[0] != case.point.a).any()
-        ):
+        if not (case.moving or self._unstable.any() or known.swing.any() or (case.start[0] != case.point.a).any()):
             return known
         step = self._step_for(known)
         for _ in range(5):
@@ -71,9 +67,7 @@ class Scout:
 
     def _step_for(self, reach: Reach) -> float:
         case = self._case
-        advisor = StepAdvisor(
-            self._problem, probes_at(self._model, case.point, reach), case.duration, case.signal_rate
-        )
+        advisor = StepAdvisor(self._problem, probes_at(self._model, case.point, reach), case.duration, case.signal_rate)
         return advisor.step_for(SCHEMES[DEFAULT], _ROUGH_BIAS)
 
     def _trial(self, step: float, reach: Reach) -> tuple[Reach, bool, bool]:
@@ -97,9 +91,7 @@ class Scout:
                 if not ensemble.alive.all():
                     return reach, False, True
                 a, b = layout.take(samples, "a", axis=1), layout.take(samples, "b", axis=1)
-                reach = reach.including(
-                    abs(a).max(axis=0, initial=0), abs(b - case.point.b).max(axis=0, initial=0)
-                )
+                reach = reach.including(abs(a).max(axis=0, initial=0), abs(b - case.point.b).max(axis=0, initial=0))
         return reach, True, False
 
     def _with_margin(self, reach: Reach) -> Reach:

@@ -33,9 +33,7 @@ def choose_quantities(case: Case, in_sweep: bool) -> list[Quantity]:
         names = ("a_out",) if asked and "a_out" in known else () if in_sweep else case.default_spectra
     for name in names:
         if name not in known:
-            raise InputError(
-                f'output.spectra: this model has no "{name}". It has {", ".join(case.quantities)}.'
-            )
+            raise InputError(f'output.spectra: this model has no "{name}". It has {", ".join(case.quantities)}.')
     names = (*names, *(f"homodyne_{k}" for k in range(len(output.homodyne))))
     return [known[name] for name in dict.fromkeys(names)]
 
@@ -77,7 +75,9 @@ def choose_band(case: Case, frame: Frame, lines: Lines, settle: float) -> Band |
     available = decimation.output_count(frame.intervals * clock.ticks_per_sample - first_tick, factor)
     if available < SHORTEST_SEGMENT:
         remedy = "widen output.zoom" if zoom else "shorten run.sample_interval"
-        problem = f"The time after run.settle = {settle:.3g} is too short for spectra: lengthen run.duration, or {remedy}."
+        problem = (
+            f"The time after run.settle = {settle:.3g} is too short for spectra: lengthen run.duration, or {remedy}."
+        )
         if case.output.spectra or zoom or case.output.homodyne:
             raise InputError(problem)
         case.warnings.add(problem + " None are taken.")
@@ -102,9 +102,7 @@ def choose_band(case: Case, frame: Frame, lines: Lines, settle: float) -> Band |
 
 def _warn_of_lines(case: Case, lines: Lines, band: Band, settle: float) -> None:
     segments = band.segments
-    distance = (
-        abs(lines.modes.imag - band.centre_bin * segments.resolution) - segments.reach * segments.resolution
-    )
+    distance = abs(lines.modes.imag - band.centre_bin * segments.resolution) - segments.reach * segments.resolution
     if not case.output.zoom and (distance > -2 * lines.modes.real).any():
         case.warnings.add(
             f"Spectra reach ω = ±{segments.reach * segments.resolution:.3g}, short of a line at "

@@ -50,7 +50,9 @@ class StepJudge:
         unit = " s" if case.units.si else ""
         remedy = f"Use run.step = {_rounded_down(self._good_step(advisor, scheme))}{unit}"
         if scheme.name != DEFAULT:
-            remedy += f', or scheme = "auto" with step = {_rounded_down(self._good_step(advisor, SCHEMES[DEFAULT]))}{unit}'
+            remedy += (
+                f', or scheme = "auto" with step = {_rounded_down(self._good_step(advisor, SCHEMES[DEFAULT]))}{unit}'
+            )
         subject = f'At run.step = {step:.3g}{unit} the scheme "{scheme.name}"'
         growth = advisor.false_growth(scheme, step)
         if refuse and growth * case.duration > 1:

@@ -33,9 +33,7 @@ def count_intervals(case: Case, band: float, for_spectra: bool) -> int:
     if run.sample_interval is not None:
         count = parts_of(duration, run.sample_interval)
         if abs(count * run.sample_interval / duration - 1) > 1e-6:
-            case.warnings.add(
-                f"run.sample_interval is shortened to {duration / count:.6g}, to divide run.duration."
-            )
+            case.warnings.add(f"run.sample_interval is shortened to {duration / count:.6g}, to divide run.duration.")
     else:
         most = _MOST_SAMPLES["spectra" if for_spectra else "pulsed" if case.pulsed else "paths"]
         most = min(most, max(_MOST_SAMPLES["sweep"] // case.problem.points, 50))

@@ -50,9 +50,7 @@ def thinned(values: np.ndarray) -> np.ndarray:
         return np.arange(len(values))
     parts = np.nan_to_num(values[: len(values) // each * each]).reshape(-1, each)
     first = np.arange(len(parts)) * each
-    return np.unique(
-        np.concatenate([first + parts.argmin(axis=1), first + parts.argmax(axis=1), [len(values) - 1]])
-    )
+    return np.unique(np.concatenate([first + parts.argmin(axis=1), first + parts.argmax(axis=1), [len(values) - 1]]))
 
 
 def curve(axes: Axes, x: np.ndarray, y: np.ndarray, error: np.ndarray | None = None, **style: Any) -> None:

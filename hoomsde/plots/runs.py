@@ -109,17 +109,13 @@ def _draw_spectrum(result: Result, name: str, axes: Axes) -> None:
 
 def _draw_shots(result: Result, name: str, axes: Axes) -> None:
     shots = np.sqrt(2) * result.modes[name][:_SHOTS_SHOWN]
-    axes.plot(
-        shots.real, shots.imag, ".", markersize=2 if len(shots) > 50 else 6, color=COLOURS[0], rasterized=True
-    )
+    axes.plot(shots.real, shots.imag, ".", markersize=2 if len(shots) > 50 else 6, color=COLOURS[0], rasterized=True)
     axes.set(title=f"shots of {name}", xlabel="X", ylabel="P")
     axes.set_aspect("equal", adjustable="datalim")
 
 
 def _draw_snapshot(result: Result, time: float, axes: Axes) -> None:
-    density, x, p = histogram(
-        result, "b", time, bins=int(np.clip(np.sqrt(result["remaining"][0]) / 2, 12, 64))
-    )
+    density, x, p = histogram(result, "b", time, bins=int(np.clip(np.sqrt(result["remaining"][0]) / 2, 12, 64)))
     axes.pcolormesh(x, p, density.T, cmap="Blues", rasterized=True)
     axes.set(title=f"b at t = {time:.4g}" + " s" * result.setup.si, xlabel="X", ylabel="P", aspect="equal")
 

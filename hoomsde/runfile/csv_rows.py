@@ -36,9 +36,7 @@ def read_rows(name: str, lines: list[str], labels: list[str] | None) -> Rows:
     for place, column in enumerate(columns):
         if column.role in places:
             both = f"{show(columns[places[column.role]].label)} and {show(column.label)}"
-            raise InputError(
-                f'{name} has two {column.role} columns, {both}.\n{_COLUMNS_REMEDY} "" skips one.'
-            )
+            raise InputError(f'{name} has two {column.role} columns, {both}.\n{_COLUMNS_REMEDY} "" skips one.')
         if column.role:
             places[column.role] = place
         elif column.label and labels is None:
@@ -78,9 +76,7 @@ def _find_header(name: str, lines: list[str], labels: list[str] | None) -> tuple
     """The columns, and the index of the first line of numbers."""
     columns = [read_label(label) for label in labels or ()]
     if labels is not None and not is_header(columns):
-        raise InputError(
-            f"columns = {show(labels)} lacks a time, or a power or amplitude.\n{_COLUMNS_REMEDY}"
-        )
+        raise InputError(f"columns = {show(labels)} lacks a time, or a power or amplitude.\n{_COLUMNS_REMEDY}")
     above: list[Column] = []
     for index, line in enumerate(lines[:_LONGEST_PREAMBLE]):
         cells = _split(line)
@@ -138,13 +134,9 @@ def _read_numbers(
                 continue
             raise refusal(index, _fault(cells, places)) from None
         if footer is not None:
-            raise refusal(
-                footer, "There is text, or a gap, among the numbers. Remove the line, or fill it in."
-            )
+            raise refusal(footer, "There is text, or a gap, among the numbers. Remove the line, or fill it in.")
         if len(cells) > width and "".join(cells[width:]).strip():
-            raise refusal(
-                index, f"This is more than {width} columns. With decimal commas, separate by semicolons."
-            )
+            raise refusal(index, f"This is more than {width} columns. With decimal commas, separate by semicolons.")
         comma_line = comma_line or ("," in text) * (index + 1)
         point_line = point_line or ("." in text) * (index + 1)
         numbers.extend(row)
@@ -168,6 +160,4 @@ def _fault(cells: list[str], places: dict[str, int]) -> str:
             return f"There is a gap: the {role} is missing. Fill it in, or remove the row."
         if not _NUMBER.fullmatch(cell):
             break
-    return (
-        f"The {role} {show(cell)} is not a plain number. Units belong in the header, and gaps must be filled."
-    )
+    return f"The {role} {show(cell)} is not a plain number. Units belong in the header, and gaps must be filled."

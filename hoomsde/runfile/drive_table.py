@@ -17,9 +17,7 @@ _FWHM_IN_SIGMAS = 2 * math.sqrt(math.log(2))
 """Of the power, exp(−t²/sigma²)."""
 
 
-def read_tone(
-    table: Section, slot: str, sources: Sources, kappa_ex: float, photon_energy: float | None
-) -> Tone:
+def read_tone(table: Section, slot: str, sources: Sources, kappa_ex: float, photon_energy: float | None) -> Tone:
     shape = table.shape()
     repeat, period = _train(table)
     envelope, scale = _envelope(table, shape, slot, sources, period)
@@ -45,9 +43,7 @@ def _check_train(table: Section, envelope: Envelope, repeat: int, period: float)
         raise table.refuse("period", f"makes more than {MAX_OVERLAP} pulses overlap. Lengthen it.")
 
 
-def _envelope(
-    table: Section, shape: str, slot: str, sources: Sources, period: float
-) -> tuple[Envelope, Scale | None]:
+def _envelope(table: Section, shape: str, slot: str, sources: Sources, period: float) -> tuple[Envelope, Scale | None]:
     """The envelope, and the scale of its values where it has one of its own."""
     if shape == "cw":
         return Constant(), None
@@ -98,9 +94,7 @@ def _strength(
     def per_photon(key: str) -> float:
         table.require_si(key, "alpha")
         if photon_energy is None:
-            raise InputError(
-                f'{table.name}.{key} needs system.wavelength. Add it, as in wavelength = "1550 nm".'
-            )
+            raise InputError(f'{table.name}.{key} needs system.wavelength. Add it, as in wavelength = "1550 nm".')
         return kappa_ex / photon_energy
 
     key = table.require(*STRENGTHS) if scale is None else table.one_of(*STRENGTHS)
@@ -120,6 +114,4 @@ def _strength(
         return math.sqrt(per_photon(key) * table.non_negative(key)) / peak
     if isinstance(envelope, Function) or not 0 < envelope.energy < math.inf:
         raise table.refuse(key, "needs a pulse with a known end. Give the peak as alpha or power instead.")
-    return math.sqrt(
-        (per_photon(key) if key == "energy" else kappa_ex) * table.non_negative(key) / envelope.energy
-    )
+    return math.sqrt((per_photon(key) if key == "energy" else kappa_ex) * table.non_negative(key) / envelope.energy)

@@ -60,16 +60,12 @@ def address(dotted: object) -> Address:
 
 def _overlay(kind: str, table: Tables, changes: Tables) -> Tables:
     """`table` with `changes`, and without the keys that they supersede. None removes a key."""
-    superseded = {
-        rival for key, value in changes.items() if value is not None for rival in _RIVALS.get(key, ())
-    }
+    superseded = {rival for key, value in changes.items() if value is not None for rival in _RIVALS.get(key, ())}
     if kind in SHAPES and changes.get("shape") is not None:
         shapes = SHAPES[kind]
         kept = shapes[choose(f"{kind}.shape", changes["shape"], shapes)]
         superseded |= {key for keys in shapes.values() for key in keys if key not in kept}
-    return copied(
-        {key: value for key, value in table.items() if key not in superseded or key in changes} | changes
-    )
+    return copied({key: value for key, value in table.items() if key not in superseded or key in changes} | changes)
 
 
 def _preset(name: object) -> Tables:

@@ -87,9 +87,7 @@ def _modes(table: Section, end: float, sources: Sources) -> tuple[Mode, ...]:
 def _mode(table: Section, slot: str, sources: Sources) -> Mode:
     name = table.values[table.require("name")]
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,63}", name):
-        raise refusal(
-            f"{table.name}.name", name, "cannot name a dataset. Use up to 64 letters, digits, _ and -."
-        )
+        raise refusal(f"{table.name}.name", name, "cannot name a dataset. Use up to 64 letters, digits, _ and -.")
     shape = table.shape()
     envelope: Envelope
     if shape in ("table", "function") and "function" not in table:
@@ -109,8 +107,6 @@ def _mode(table: Section, slot: str, sources: Sources) -> Mode:
             envelope = Exponential(start, stop, table.number("rate") if shape == "exponential" else 0.0)
             rate, lit = envelope.rate, True
     if not lit:
-        raise table.refuse(
-            "name", "is a mode that is zero from start to stop. Check its times and their unit."
-        )
+        raise table.refuse("name", "is a mode that is zero from start to stop. Check its times and their unit.")
     profile = Tone(envelope, cmath.exp(1j * table.number("phase", 0.0)), table.number("offset", 0.0))
     return Mode(name, start, stop, profile, max(rate, 1 / (stop - start)) + abs(profile.offset))

@@ -31,9 +31,7 @@ def parse_axis(text: str) -> tuple[str, list[Any]]:
     if not isinstance(listed, list):
         listed = [_value(item.strip()) for item in values.strip("[]").split(",")]
     if not listed or "" in listed or len(listed) > MAX_GRID_POINTS:
-        raise refusal(
-            key, values, f"must list 1 to {MAX_GRID_POINTS:,} values, with a comma between each two."
-        )
+        raise refusal(key, values, f"must list 1 to {MAX_GRID_POINTS:,} values, with a comma between each two.")
     return key, listed
 
 
@@ -54,9 +52,7 @@ def parse_rate(text: str, si: bool) -> float:
     """An angular rate. A bare number is one already; a unit is allowed if the setup has units (`si`)."""
     number, unit = quantity("omega", text, RATE)
     if unit and not si:
-        raise refusal(
-            "omega", text, "has a unit, but the run file has none. Give a bare number in its units."
-        )
+        raise refusal("omega", text, "has a unit, but the run file has none. Give a bare number in its units.")
     return number
 
 

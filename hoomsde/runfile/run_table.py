@@ -9,17 +9,14 @@ _SCHEMES = ("auto", "euler", "milstein", "exp-euler", "exp-milstein", "exp-midpo
 
 def read_run(table: Section) -> RunSettings:
     duration, sample_interval, step, threshold = (
-        table.positive(key) if key in table else None
-        for key in ("duration", "sample_interval", "step", "threshold")
+        table.positive(key) if key in table else None for key in ("duration", "sample_interval", "step", "threshold")
     )
     settle = table.non_negative("settle") if "settle" in table else None
     if duration is not None:
         _check_interval(table, "sample_interval", sample_interval, duration, MAX_SAMPLES, "samples")
         _check_interval(table, "step", step, duration, MAX_STEPS, "steps")
         if settle is not None and settle > duration:
-            raise table.refuse(
-                "settle", f"is beyond {table.quote('duration')}. Shorten it, or run for longer."
-            )
+            raise table.refuse("settle", f"is beyond {table.quote('duration')}. Shorten it, or run for longer.")
     return RunSettings(
         duration=duration,
         trajectories=table.count("trajectories", 1, MAX_TRAJECTORIES) if "trajectories" in table else None,
@@ -33,9 +30,7 @@ def read_run(table: Section) -> RunSettings:
     )
 
 
-def _check_interval(
-    table: Section, key: str, interval: float | None, duration: float, most: int, what: str
-) -> None:
+def _check_interval(table: Section, key: str, interval: float | None, duration: float, most: int, what: str) -> None:
     if interval is None:
         return
     if interval > duration * (1 + 1e-9):

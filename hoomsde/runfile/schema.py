@@ -179,9 +179,7 @@ def canonical_value(path: str, value: Any) -> Any:
 def _is_samples(value: object) -> bool:
     """Whether this is a pair (times, values)."""
     pair = isinstance(value, list | tuple) and len(value) == 2 and value
-    return bool(pair) and all(
-        _is_sequence(part) and len(part) and np.isscalar(part[0]) for part in pair or ()
-    )
+    return bool(pair) and all(_is_sequence(part) and len(part) and np.isscalar(part[0]) for part in pair or ())
 
 
 def _is_sequence(value: object) -> bool:
@@ -195,9 +193,7 @@ def _table(kind: str, table: Any) -> Tables:
         times, values = (np.array(part) if all(map(_is_number, part)) else part for part in table)
         table = {"shape": "table", "times": times, "values": values}
     if not isinstance(table, Mapping):
-        raise refusal(
-            kind, table, f"is not a table. Write [{kind}] once, with its keys below (in Python, a dict)."
-        )
+        raise refusal(kind, table, f"is not a table. Write [{kind}] once, with its keys below (in Python, a dict).")
     result: Tables = {}
     for written, value in table.items():
         key = key_name(kind, written)

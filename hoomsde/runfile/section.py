@@ -24,9 +24,7 @@ class UnitSystem:
         anchor = f"system.omega_m = {show(self.omega_m)}"
         if self.si:
             raise refusal(key, value, f'has no unit, but {anchor} has. Add one, as in "{dimension.example}".')
-        raise refusal(
-            key, value, f"has a unit, but {anchor} has none. Give all rates and times units, or none."
-        )
+        raise refusal(key, value, f"has a unit, but {anchor} has none. Give all rates and times units, or none.")
 
 
 class Section:
@@ -138,9 +136,7 @@ class Section:
         for other, keys in shapes.items():
             for key in keys:
                 if key in self.values and key not in shapes[shape]:
-                    raise self.refuse(
-                        key, f'does not apply to shape "{shape}". Remove it, or set shape = "{other}".'
-                    )
+                    raise self.refuse(key, f'does not apply to shape "{shape}". Remove it, or set shape = "{other}".')
         return shape
 
     def window(self, start: float, stop: float) -> None:

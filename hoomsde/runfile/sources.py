@@ -23,9 +23,7 @@ class Sources:
     else from those `stored` in a result; else from its arrays, or its file in `folder`.
     """
 
-    def __init__(
-        self, folder: Path, stored: Mapping[str, Any] | None = None, earlier: "Sources | None" = None
-    ):
+    def __init__(self, folder: Path, stored: Mapping[str, Any] | None = None, earlier: "Sources | None" = None):
         self.folder = folder
         self.waveforms: dict[str, Waveform] = {}
         self.functions: dict[str, Function] = {}
@@ -37,9 +35,7 @@ class Sources:
         """Let go of what was only needed while reading."""
         self._stored, self._earlier = {}, None
 
-    def function(
-        self, table: Section, slot: str, start: float, stop: float, resolution: float = math.inf
-    ) -> Function:
+    def function(self, table: Section, slot: str, start: float, stop: float, resolution: float = math.inf) -> Function:
         if not callable(table.values["function"]):
             raise table.refuse("function", 'is not a Python function. In a run file, use shape = "table".')
         function = Function(table.values["function"], f"{table.name}.function", resolution, start, stop)
@@ -76,9 +72,7 @@ class Sources:
         if not isinstance(table.values["file"], str):
             raise table.refuse("file", "must be the name of a CSV file, in quotes.")
         columns = table.values.get("columns")
-        if columns is not None and not (
-            isinstance(columns, list) and all(isinstance(c, str) for c in columns)
-        ):
+        if columns is not None and not (isinstance(columns, list) and all(isinstance(c, str) for c in columns)):
             raise table.refuse("columns", 'must name the columns, as in ["time (us)", "power (mW)"].')
         rescaled = table.kind != "drive" or any(key in table for key in STRENGTHS)
         return read_csv(self._locate(table.values["file"]), table.units.si, columns, rescaled)
@@ -107,9 +101,7 @@ def _mind_the_start(table: Section, waveform: Waveform) -> Waveform:
     samples = waveform.table
     early = np.abs(samples.values[samples.times < 0])
     if table.kind == "drive" and "start" not in table and np.any(early > 0.1 * samples.peak):
-        warn(
-            f"{table.name} is on before the run begins at t = 0. To move its first row there, set start = 0."
-        )
+        warn(f"{table.name} is on before the run begins at t = 0. To move its first row there, set start = 0.")
     return waveform
 
 
@@ -143,10 +135,6 @@ def _values(table: Section) -> Any:
     def real(value: object) -> float:
         if isinstance(value, float):
             return value
-        return (
-            table.units.convert(key, value, RATE)
-            if isinstance(value, str)
-            else quantity(key, value, RATE).value
-        )
+        return table.units.convert(key, value, RATE) if isinstance(value, str) else quantity(key, value, RATE).value
 
     return [complex(*map(real, v)) if isinstance(v, list) and len(v) == 2 else real(v) for v in values]

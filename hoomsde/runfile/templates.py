@@ -25,13 +25,9 @@ _EXAMPLES = {
     ),
     "A": _Example("System A of the paper's Table S1: the Doppler regime.", "nonlinear", "2 us", 16),
     "B": _Example("System B of the paper's Table S1: resolved sidebands.", "nonlinear", "20 us", 16),
-    "C": _Example(
-        "System C of the paper's Table S1: B at a hundredth of the power.", "nonlinear", "20 us", 16
-    ),
+    "C": _Example("System C of the paper's Table S1: B at a hundredth of the power.", "nonlinear", "20 us", 16),
     "D": _Example("System D of the paper's Table S1: a device at 5.3 GHz.", "nonlinear", "4 us", 16),
-    "E": _Example(
-        "System E of the paper's Table S1, which gives no power or temperature.", "nonlinear", "20 us", 16
-    ),
+    "E": _Example("System E of the paper's Table S1, which gives no power or temperature.", "nonlinear", "20 us", 16),
 }
 
 _SYSTEM_NOTES = {
@@ -47,9 +43,7 @@ _SYSTEM_NOTES = {
     "n_thermal": "phonons in the mechanical bath",
     "wavelength": "needed with power or q_optical",
 }
-_SI_NOTE = (
-    'Hz, kHz, MHz and GHz mean rate / 2 pi; "4.9e8 rad/s" is angular. Every rate and time needs a unit.'
-)
+_SI_NOTE = 'Hz, kHz, MHz and GHz mean rate / 2 pi; "4.9e8 rad/s" is angular. Every rate and time needs a unit.'
 _BARE_NOTE = "Bare numbers are angular rates and times in one unit system. They cannot be mixed with units."
 
 
@@ -67,11 +61,7 @@ def template(preset: str | None = None) -> str:
         f"# {_SI_NOTE if si else _BARE_NOTE}",
         "",
         "[system]",
-        *(
-            _line(f"{key} = {show(system[key])}", note)
-            for key, note in _SYSTEM_NOTES.items()
-            if key in system
-        ),
+        *(_line(f"{key} = {show(system[key])}", note) for key, note in _SYSTEM_NOTES.items() if key in system),
         "",
         _line("[drive]", "or several [[drive]] tables, whose amplitudes add"),
         _strength(tables.get("drive", {})),
@@ -110,9 +100,7 @@ def template(preset: str | None = None) -> str:
 def _strength(drive: Tables) -> str:
     if "alpha" in drive:
         return _line(f"alpha = {show(drive['alpha'])}", "peak amplitude, a rate; or photons, for a pulse")
-    return _line(
-        f"power = {show(drive.get('power', '0 W'))}", "peak power; or alpha, or a pulse's energy or photons"
-    )
+    return _line(f"power = {show(drive.get('power', '0 W'))}", "peak power; or alpha, or a pulse's energy or photons")
 
 
 def _line(code: str, note: str) -> str:

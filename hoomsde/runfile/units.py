@@ -52,9 +52,7 @@ RATE = Dimension("a rate", "rad/s", "78 MHz", _HERTZ | _per(_RADIANS, _SECONDS) 
 TIME = Dimension(
     "a time", "s", "20 us", _SECONDS | _prefixed("sec", "mun") | dict.fromkeys(["second", "seconds"], Unit())
 )
-CHIRP = Dimension(
-    "a rate per time", "rad/s^2", "2 MHz/us", _per(_HERTZ, _SECONDS) | _per(_RADIANS, _SQUARE_SECONDS)
-)
+CHIRP = Dimension("a rate per time", "rad/s^2", "2 MHz/us", _per(_HERTZ, _SECONDS) | _per(_RADIANS, _SQUARE_SECONDS))
 POWER = Dimension("a power", "W", "1.4 mW", _prefixed("W", "munpfakM") | {"dBm": Unit()})
 ENERGY = Dimension("an energy", "J", "2 pJ", _prefixed("J", "munpfa"))
 TEMPERATURE = Dimension("a temperature", "K", "65 mK", _prefixed("K", "mun"))
@@ -63,9 +61,7 @@ ANGLE = Dimension(
     "an angle",
     "rad",
     "45 deg",
-    _prefixed("rad", "m")
-    | dict.fromkeys(["deg", "degree", "degrees", "°"], _DEGREE)
-    | {"pi": Unit(0, math.pi)},
+    _prefixed("rad", "m") | dict.fromkeys(["deg", "degree", "degrees", "°"], _DEGREE) | {"pi": Unit(0, math.pi)},
 )
 NUMBER = Dimension("a plain number", "", "0.5", {})
 _DIMENSIONS = (RATE, TIME, CHIRP, POWER, ENERGY, TEMPERATURE, LENGTH, ANGLE)
@@ -140,9 +136,7 @@ def _parse(text: str, dimension: Dimension) -> Quantity:
     if not match:
         if re.search(r"\d,\d", text):
             raise UnitError("has a comma. Write a decimal point, and no thousands separator.")
-        raise UnitError(
-            f'is not {dimension.name}. Write it like "{dimension.example}"; formulas are not read.'
-        )
+        raise UnitError(f'is not {dimension.name}. Write it like "{dimension.example}"; formulas are not read.')
     symbol = find_unit(match["unit"], dimension) if match["unit"] else ""
     unit = dimension.units.get(symbol, Unit())
     sign = -1 if (match["sign"] == "-") != (match["inner_sign"] == "-") else 1

@@ -46,9 +46,7 @@ def _converted(name: str, rows: Rows, role: str, dimension: Dimension) -> np.nda
     except UnitError as error:
         raise InputError(f"{name}: the column {show(column.label)} {error}") from None
     if symbol == "MW":  # Instruments write their headers in capitals.
-        raise InputError(
-            f"{name}: the column {show(column.label)} is ambiguous. Write mW, or give megawatts in W."
-        )
+        raise InputError(f"{name}: the column {show(column.label)} is ambiguous. Write mW, or give megawatts in W.")
     if symbol == "dBm":
         return from_dbm(numbers)
     exponent, factor = dimension.units[symbol]

@@ -32,18 +32,12 @@ class Checkpoint:
             path.unlink(missing_ok=True)
 
     def save(self, identity: Identity, work: Work) -> None:
-        arrays = {
-            f"totals {k}:{name}": array
-            for k, totals in enumerate(work.totals)
-            for name, array in totals.items()
-        }
+        arrays = {f"totals {k}:{name}": array for k, totals in enumerate(work.totals) for name, array in totals.items()}
         flights = []
         for k, flight in enumerate(work.waiting):
             (points, trajectories), ensemble = flight.batch.slices, flight.ensemble
             flights.append([points.start, points.stop, trajectories.start, trajectories.stop, ensemble.step])
-            arrays |= {
-                f"ensemble {k}:{name}": getattr(ensemble, name) for name in ("state", "streams", "points")
-            }
+            arrays |= {f"ensemble {k}:{name}": getattr(ensemble, name) for name in ("state", "streams", "points")}
             arrays |= {f"carried {k}:{name}": array for name, array in flight.carried.items()}
         position = work.first_trajectory, work.plan, work.next_batch
         header = {"identity": identity, "plans": len(work.totals), "position": position, "flights": flights}

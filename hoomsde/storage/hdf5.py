@@ -78,15 +78,12 @@ def read(path: Path, values: bool = True) -> tuple[Attributes, Datasets]:
             raise InputError(f"{path} is not an HDF5 file. Give the result that `hoomsde run` wrote.")
         with h5py.File(path, "r", locking=False) as file:
             attributes = {
-                key: value.item() if isinstance(value, np.generic) else value
-                for key, value in file.attrs.items()
+                key: value.item() if isinstance(value, np.generic) else value for key, value in file.attrs.items()
             }
             _check_format(path, attributes)
             names: list[str] = []
             file.visit(names.append)
-            return attributes, {
-                n: _dataset(file[n], values) for n in names if isinstance(file[n], h5py.Dataset)
-            }
+            return attributes, {n: _dataset(file[n], values) for n in names if isinstance(file[n], h5py.Dataset)}
     except (OSError, KeyError, RuntimeError, UnicodeError) as error:
         raise InputError(
             f"{path} cannot be read; it may be truncated or damaged ({error}). Copy or run it again."

@@ -31,9 +31,7 @@ class _Rational:
         """∫ self(x) other(ω − x) dx, as ∫ dx / (x − p)(ω − x − q) = 2πi / (ω − p − q)."""
         mine, theirs = np.eye(len(self.row)), np.eye(len(other.row))
         matrix = np.kron(self.matrix, theirs) + np.kron(mine, other.matrix)
-        return _Rational(
-            2j * np.pi * np.kron(self.row, other.row), matrix, np.kron(self.column, other.column)
-        )
+        return _Rational(2j * np.pi * np.kron(self.row, other.row), matrix, np.kron(self.column, other.column))
 
     def over(self, pole: complex) -> "_Rational":
         """self(ω) / (ω − pole), less any part with a pole in the lower half plane.
@@ -59,9 +57,7 @@ class _Rational:
             chunk = omega[first : first + _CHUNK]
             solution = np.empty((len(row), len(chunk)), complex)
             for i in reversed(range(len(row))):
-                solution[i] = (column[i] + triangle[i, i + 1 :] @ solution[i + 1 :]) / (
-                    chunk - triangle[i, i]
-                )
+                solution[i] = (column[i] + triangle[i, i + 1 :] @ solution[i + 1 :]) / (chunk - triangle[i, i])
             values[first : first + _CHUNK] = row @ solution
         return values
 
@@ -92,9 +88,7 @@ class _Resolvent:
         return _Rational(unit[row] * self.scales, self.matrix, unit[list(columns)].sum(axis=0) / self.scales)
 
 
-def _one_spectrum(
-    system: System, point: WorkingPoint, omega: np.ndarray, order: int, printed: bool
-) -> np.ndarray:
+def _one_spectrum(system: System, point: WorkingPoint, omega: np.ndarray, order: int, printed: bool) -> np.ndarray:
     hierarchy, lowest = _Resolvent.of(order, system, point), _Resolvent.of(1, system, point)
     ports = port_couplings(system, order)
     # Y₁ₖ = δ₁ₖ + to_output[k] (ω − A)⁻¹₁ₖ
@@ -141,7 +135,5 @@ def convolution_spectrum(
         values = [number[index].item() for number in numbers]
         served = (..., *(i if n > 1 else slice(None) for i, n in zip(index, numbers[0].shape, strict=True)))
         one = System(*values[:split]), WorkingPoint(*values[split:])
-        spectrum[served] = _one_spectrum(*one, omega[served].ravel(), order, printed).reshape(
-            omega[served].shape
-        )
+        spectrum[served] = _one_spectrum(*one, omega[served].ravel(), order, printed).reshape(omega[served].shape)
     return spectrum

@@ -162,9 +162,7 @@ class _Moments:
             return np.concatenate([means.view(float), excess.ravel()]) / fastest
 
         samples = self._samples_until(stop)
-        clocks, slots = np.unique(
-            (np.append(self.times[samples], stop) - begin) * fastest, return_inverse=True
-        )
+        clocks, slots = np.unique((np.append(self.times[samples], stop) - begin) * fastest, return_inverse=True)
         solution = solve_ivp(
             derivative,
             (0, clocks[-1]),
@@ -226,9 +224,7 @@ class _Moments:
         alpha = complex(self.drive(np.array([self.time]))[0])
         points = [working_point(self.system, alpha, branch) for branch in ("lower", "upper")]
         while self.time < stop:
-            if any(
-                np.allclose(self.means[:2], [p.a, p.b], rtol=_NEGLIGIBLE, atol=_TOLERANCE) for p in points
-            ):
+            if any(np.allclose(self.means[:2], [p.a, p.b], rtol=_NEGLIGIBLE, atol=_TOLERANCE) for p in points):
                 self.coast(stop, _drift(self.system, *self.means[:2]), 0)
             else:
                 self.integrate(min(stop, self.time + 200 / self.system.omega_m), drive_rate=0)

@@ -30,9 +30,7 @@ def point_of(setup: Setup) -> WorkingPoint:
     drive, model = setup.drive, setup.model
     if not drive.constant and setup.run.duration:
         drive = drive.for_duration(setup.run.duration)
-    return working_point(
-        setup.system, drive.steady if drive.constant else drive.peak, model.branch, model.m_bar
-    )
+    return working_point(setup.system, drive.steady if drive.constant else drive.peak, model.branch, model.m_bar)
 
 
 def quantity_of(setup: Setup, name: str) -> Quantity:
@@ -79,9 +77,7 @@ def theory_spectrum(setup: Setup, theory: str, quantity: Quantity) -> Spectrum:
     return Spectrum(partial(stationary.spectrum, quantity), stationary.lines(quantity))
 
 
-def spectrum(
-    setup: Setup, omega: np.ndarray, theory: str | None = None, variable: str = "a_out"
-) -> np.ndarray:
+def spectrum(setup: Setup, omega: np.ndarray, theory: str | None = None, variable: str = "a_out") -> np.ndarray:
     """The two-sided density of `variable` at the angular frequencies `omega`.
 
     `theory` is "moments", "additive", "linear", "convolution" or "convolution-printed". Left out, it is

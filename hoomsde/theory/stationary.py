@@ -33,9 +33,7 @@ class Stationary:
         weights, rows = np.zeros(self.layout.size, complex), self.layout.rows(quantity.source)
         weights[rows] = quantity.weights[: rows.stop - rows.start]
         direct = weights[self.states :] @ self.mean_noise[self.states :]
-        reading = (
-            weights[: self.states] + weights[self.states :] @ self.jacobian[self.states :, : self.states]
-        )
+        reading = weights[: self.states] + weights[self.states :] @ self.jacobian[self.states :, : self.states]
         reaching = np.flatnonzero(linear.reachable(self.jacobian)[rows, : self.states].any(axis=0))
         return reaching, reading[reaching], direct
 
@@ -129,9 +127,7 @@ class Linearised:
         """J and each ∂Gⱼ/∂x on the basis, in variables scaled to a like size; and that scale."""
         from scipy.linalg import matrix_balance
 
-        drift, (scale, _) = matrix_balance(
-            linear.block(self._jacobian, self._basis), permute=False, separate=True
-        )
+        drift, (scale, _) = matrix_balance(linear.block(self._jacobian, self._basis), permute=False, separate=True)
         couplings = linear.block(self._sde.numeric.diffusion_jacobian(self._x, self._values), self._basis)
         return drift, scale, couplings * scale / scale[:, None]
 

@@ -45,8 +45,7 @@ def build_leap_kernel(sde: SDE, watched: tuple[str, ...]) -> Kernel:
     size = len(rows.x) if sde.noises else 0
     inputs = [*rows.x, 1.0, *rows.graph.load("noise", range(size))]
     leapt = [
-        sum(rows.graph.parameter(f"map {i} {j}") * value for j, value in enumerate(inputs))
-        for i in range(len(rows.x))
+        sum(rows.graph.parameter(f"map {i} {j}") * value for j, value in enumerate(inputs)) for i in range(len(rows.x))
     ]
     return rows.kernel(
         kick=rows.watching(np.array(leapt, object), watched),
@@ -93,9 +92,7 @@ class _Rows:
         graph, alive = self.graph, self.state[self.alive]
         limit = graph.parameter("threshold") * graph.parameter("threshold")
         for name in watched:
-            alive = graph.apply(
-                "if_below", sum(part * part for part in x[self.layout.rows(name)]), limit, alive
-            )
+            alive = graph.apply("if_below", sum(part * part for part in x[self.layout.rows(name)]), limit, alive)
         age = self.state[self.age] + alive * graph.parameter("span")
         return graph.program(state={**dict(enumerate(x)), self.alive: alive, self.age: age})
 

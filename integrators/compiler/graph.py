@@ -168,9 +168,7 @@ class Varying(_Traced):
             if factors is None:
                 total = node if total is None else graph.add("add", total, node)
             else:
-                total = (
-                    graph.add("multiply", *factors) if total is None else graph.add("fma", *factors, total)
-                )
+                total = graph.add("multiply", *factors) if total is None else graph.add("fma", *factors, total)
         assert total is not None
         self.weights, self.offset = {total: 1.0}, 0.0
         return total

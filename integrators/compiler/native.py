@@ -34,9 +34,7 @@ class Native:
     `identity` must change whenever that function does. The kinds of the first call's arguments hold for good.
     """
 
-    def __init__(
-        self, build: Callable[[], Callable[..., None]], identity: str, reorder: bool = False
-    ) -> None:
+    def __init__(self, build: Callable[[], Callable[..., None]], identity: str, reorder: bool = False) -> None:
         self._build, self._identity, self._reorder = build, identity, reorder
         self._function: Any = None
 
@@ -94,9 +92,7 @@ def _machine() -> Any:
 @cache
 def _toolchain() -> tuple[str, ...]:
     folder = Path(__file__).parent
-    sources = b"".join(
-        path.read_bytes() for path in [*sorted(folder.glob("*.py")), folder.parent / "lanes.py"]
-    )
+    sources = b"".join(path.read_bytes() for path in [*sorted(folder.glob("*.py")), folder.parent / "lanes.py"])
     tools = version("numba"), version("llvmlite"), llvm.get_process_triple()
     return (*tools, *_host(), hashlib.sha256(sources).hexdigest())
 

@@ -63,12 +63,8 @@ class Terms:
             column = self._evaluate(sde.diffusion, x, units[j])
             return self._evaluate(sde.diffusion_derivative, x, units[k], column)
 
-        areas = self._graph.load("noise", range(first, first + len(self.pairs))) * self._graph.parameter(
-            "step"
-        )
-        return sum(
-            ((product(j, k) - product(k, j)) * a for (j, k), a in zip(self.pairs, areas, strict=True)), 0.0
-        )
+        areas = self._graph.load("noise", range(first, first + len(self.pairs))) * self._graph.parameter("step")
+        return sum(((product(j, k) - product(k, j)) * a for (j, k), a in zip(self.pairs, areas, strict=True)), 0.0)
 
     def readout_noise(self, x: np.ndarray) -> np.ndarray:
         """What the read-out noises add over one tick."""
@@ -110,6 +106,5 @@ class Terms:
 def _bind(symbols: Sequence[sp.Symbol], vector: Any, complex_scale: float = 1.0) -> dict[sp.Symbol, Pair]:
     rows = iter(vector)
     return {
-        s: (next(rows), 0.0) if s.is_real else (next(rows) * complex_scale, next(rows) * complex_scale)
-        for s in symbols
+        s: (next(rows), 0.0) if s.is_real else (next(rows) * complex_scale, next(rows) * complex_scale) for s in symbols
     }

@@ -59,9 +59,7 @@ def llvm_call(builder: ir.IRBuilder, name: str, *operands: Any) -> Any:
     kind = operands[0].type
     suffix = f"v{kind.count}{kind.element.intrinsic_name}"
     signature = ir.FunctionType(kind, [kind] * len(operands))
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}"), operands
-    )
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}"), operands)
 
 
 def _lane_by_lane(builder: ir.IRBuilder, name: str, operands: Sequence[Any]) -> Any:

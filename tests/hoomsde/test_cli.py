@@ -49,7 +49,9 @@ def test_every_preset_has_a_run_file_and_a_theory(hoomsde, tmp_path, preset):
     assert status == 0
     assert Setup.from_toml(text).run.duration > 0
     (tmp_path / "preset.toml").write_text(text)
-    assert {"n_bar", "m_bar", "roots", "eigenvalues", "spectra"} <= as_json(hoomsde("theory", "preset.toml", "--json")).keys()
+    assert {"n_bar", "m_bar", "roots", "eigenvalues", "spectra"} <= as_json(
+        hoomsde("theory", "preset.toml", "--json")
+    ).keys()
     assert "n_bar" in hoomsde("theory", "preset.toml")[1]
 
 
@@ -59,7 +61,9 @@ def test_a_run_and_what_can_be_done_with_it(hoomsde, tmp_path):
     assert all(f"{key} = " in errors for key in ("step", "sample_interval", "settle", "segment", "seed"))
     assert as_json(hoomsde("compare", "out.h5", "--json", "-o", "c.pdf"))["comparisons"][0]["verdict"] == "agrees"
     assert as_json(hoomsde("info", "out.h5", "--json"))["datasets"]["trajectories/ab"]["shape"][0] == 16
-    assert as_json(hoomsde("fit", "out.h5", "--center", "-2", "--span", "0.6", "--json"))["center"] == pytest.approx(-2, abs=0.05)
+    assert as_json(hoomsde("fit", "out.h5", "--center", "-2", "--span", "0.6", "--json"))["center"] == pytest.approx(
+        -2, abs=0.05
+    )
     assert as_json(hoomsde("growth", "out.h5", "--json"))["rate"] is None
     assert hoomsde("plot", "out.h5", "-o", "p.svg")[0] == 0
     assert (tmp_path / "c.pdf").read_bytes().startswith(b"%PDF")
@@ -69,7 +73,9 @@ def test_a_run_and_what_can_be_done_with_it(hoomsde, tmp_path):
 
 
 def test_theory_check_sweep_and_stability(hoomsde):
-    assert as_json(hoomsde("theory", "run.toml", "--omega", "-1,0", "--json"))["spectra"]["moments"] == pytest.approx([1.851751, 0.963921], rel=1e-6)
+    assert as_json(hoomsde("theory", "run.toml", "--omega", "-1,0", "--json"))["spectra"]["moments"] == pytest.approx(
+        [1.851751, 0.963921], rel=1e-6
+    )
     assert as_json(hoomsde("check", "run.toml", "--set", "run.duration=600", "--json"))["step_error"] < 0.01
     swept = as_json(hoomsde("sweep", "run.toml", "--over", "drive.alpha=1,3", "--set", "run.duration=100", "--json"))
     assert swept["summary"]["n_bar"][1] == pytest.approx(9.039797)
@@ -106,7 +112,9 @@ def test_a_mistake_gets_a_line_that_names_it(hoomsde, words, message):
 def test_an_oversized_run_is_refused_under_a_memory_cap(tmp_path, command):
     (tmp_path / "run.toml").write_text(template("warm"))
     changes = "--set", "output.keep=all", "--set", "run.trajectories=8000"
-    refused = command("run", "run.toml", *changes, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31)))
+    refused = command(
+        "run", "run.toml", *changes, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
+    )
     assert refused.returncode == 1
     assert "GB of memory" in refused.stderr
     assert "output.keep" in refused.stderr

@@ -30,7 +30,9 @@ def test_an_ornstein_uhlenbeck_process_has_its_spectrum_and_is_stored(tmp_path):
 @pytest.mark.parametrize(("calculus", "growth", "other"), [("ito", 0, 0.125), ("stratonovich", 0.125, 0)])
 def test_the_calculus_decides_the_mean_of_geometric_brownian_motion(calculus, growth, other):
     sde = SDE({x: x * sp.cos(t) * dt + x * dW / 2}, [dW], calculus=calculus)
-    result = hoomsde.run(hoomsde.custom(sde, {}, {x: 1}, run=RUN | {"duration": 2, "step": 0.004, "trajectories": 8000}))
+    result = hoomsde.run(
+        hoomsde.custom(sde, {}, {x: 1}, run=RUN | {"duration": 2, "step": 0.004, "trajectories": 8000})
+    )
     mean, error = result.mean["X"][-1], result.mean["X_stderr"][-1]
     assert abs(mean - np.exp(np.sin(2) + 2 * growth)) < 4 * error < abs(mean - np.exp(np.sin(2) + 2 * other))
 

@@ -64,7 +64,12 @@ def device(kappa, quality, detuning, width=None, shift=None):
 def test_the_chosen_step_gives_the_phonon_number_and_linewidth_of_linear_theory(kappa, quality, detuning, strength):
     setup, g = device(kappa, quality, detuning, **strength)
     gamma = 1 / quality
-    drift = [[-kappa / 2, -detuning, 0, 0], [detuning, -kappa / 2, 2 * g, 0], [0, 0, -gamma / 2, 1], [2 * g, 0, -1, -gamma / 2]]
+    drift = [
+        [-kappa / 2, -detuning, 0, 0],
+        [detuning, -kappa / 2, 2 * g, 0],
+        [0, 0, -gamma / 2, 1],
+        [2 * g, 0, -1, -gamma / 2],
+    ]
     covariance = solve_continuous_lyapunov(drift, -np.diag([kappa / 2] * 2 + [gamma * 1000.5] * 2))
     lines = np.linalg.eigvals(drift)
     line = lines[np.argmax(lines.real)]
@@ -115,7 +120,9 @@ def test_check_measures_the_step_error_and_agrees_with_sdeint():
     with pytest.warns(hoomsde.HoomsdeWarning, match="biased"):
         coarse = hoomsde.check(oscillator(scheme="euler", step=0.005, duration=1000))
     exact_change = (1 - 0.0025 / 0.05) / (1 - 0.005 / 0.05) - 1
-    assert coarse.errors["b"].variance == pytest.approx(exact_change, abs=4 * coarse.errors["b"].variance_stderr + 0.002)
+    assert coarse.errors["b"].variance == pytest.approx(
+        exact_change, abs=4 * coarse.errors["b"].variance_stderr + 0.002
+    )
     assert "too long" in coarse.verdict
     assert coarse.sdeint_difference < 1e-12
     pulsed = {"system.g0": 0.01, "drive.shape": "gaussian", "drive.center": 200, "drive.sigma": 3, "drive.alpha": 10}

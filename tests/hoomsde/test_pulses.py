@@ -17,7 +17,9 @@ def pulse(start, stop, offset, alpha):
 
 def run(drive, duration, trajectories=4000, model=None, system=None, **output):
     settings = {"duration": duration, "trajectories": trajectories, "seed": 1}
-    return hoomsde.run(hoomsde.setup(system=SYSTEM | (system or {}), drive=drive, model=model, run=settings, output=output))
+    return hoomsde.run(
+        hoomsde.setup(system=SYSTEM | (system or {}), drive=drive, model=model, run=settings, output=output)
+    )
 
 
 def verdicts(result):

@@ -40,7 +40,9 @@ def test_trajectories_are_identical_for_any_threads_and_ensemble_size():
         assert np.array_equal(dataset.values, reference[path]), path
     for name, paths in hoomsde.run(ho5(13), threads=2).trajectories.items():
         assert np.array_equal(paths, reference.trajectories[name])
-    assert not np.array_equal(hoomsde.run(ho5(13).replace({"run.seed": 4})).trajectories["b"], reference.trajectories["b"])
+    assert not np.array_equal(
+        hoomsde.run(ho5(13).replace({"run.seed": 4})).trajectories["b"], reference.trajectories["b"]
+    )
 
 
 def test_the_file_has_the_stated_layout_and_repeats_its_run(tmp_path):
@@ -53,7 +55,11 @@ def test_the_file_has_the_stated_layout_and_repeats_its_run(tmp_path):
         assert (file["trajectories/b"].shape, file["trajectories/a_out"].shape) == ((16, samples), (16, samples - 1))
         assert file["mean_square/a_stderr"].shape == (samples,)
         assert -omega[0] == omega[-1] >= np.pi / 2 / file["time"][1]
-        assert [file[path].attrs["units"] for path in ("time", "spectra/omega", "mean/a_out")] == ["s", "rad/s", "s^-1/2"]
+        assert [file[path].attrs["units"] for path in ("time", "spectra/omega", "mean/a_out")] == [
+            "s",
+            "rad/s",
+            "s^-1/2",
+        ]
         assert file["trajectories/a"].dims[1][0].name == "/time"
         assert file["spectra/a_out"].dims[0][0].name == "/spectra/omega"
         (tmp_path / "again.toml").write_text(file.attrs["run_file"])

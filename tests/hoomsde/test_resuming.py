@@ -26,7 +26,9 @@ step = 0.02
 keep = 3
 spectra = ["a_out", "b"]
 """
-EAGER = "from hoomsde.engine import driver; driver.SAVE_EVERY = 0.05; import sys, hoomsde.cli; sys.exit(hoomsde.cli.main())"
+EAGER = (
+    "from hoomsde.engine import driver; driver.SAVE_EVERY = 0.05; import sys, hoomsde.cli; sys.exit(hoomsde.cli.main())"
+)
 
 
 def assert_same(result, reference):
@@ -117,7 +119,9 @@ def test_every_observer_survives_repeated_stops(kind, tmp_path, stop_after):
     over = {"system.detuning": [-1, -0.9], "model.name": ["nonlinear", "linear4"]}
 
     def run(*path, **options):
-        return hoomsde.run(setup, *path, **options) if kind == "pulsed" else hoomsde.sweep(setup, over, *path, **options)
+        return (
+            hoomsde.run(setup, *path, **options) if kind == "pulsed" else hoomsde.sweep(setup, over, *path, **options)
+        )
 
     for _ in range(3):
         stop_after(2)

@@ -201,7 +201,9 @@ def test_decimation_passes_half_of_nyquist_and_stops_what_would_alias(factor):
 def test_the_window_by_quadrature_equals_its_closed_form(width):
     omega, centre = np.arange(-100, 101) * 0.1, 0.537
     line = Spectrum(lambda w: width / ((w - centre) ** 2 + width**2 / 4), np.array([1j * centre - width / 2]))
-    assert seen_through_window(line, omega) == pytest.approx(windowed_lorentzian(omega, centre, width, 20 * np.pi), rel=0.02)
+    assert seen_through_window(line, omega) == pytest.approx(
+        windowed_lorentzian(omega, centre, width, 20 * np.pi), rel=0.02
+    )
 
 
 def test_the_fit_finds_the_eigenvalue_under_a_skewed_line():

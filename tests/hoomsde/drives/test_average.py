@@ -66,9 +66,7 @@ def drive(keys):
 def means(f, edges, corners):
     def mean(low, high):
         inner = [corner for corner in corners if low < corner < high]
-        return quad(f, low, high, points=inner or None, complex_func=True, limit=500, epsabs=1e-11)[0] / (
-            high - low
-        )
+        return quad(f, low, high, points=inner or None, complex_func=True, limit=500, epsabs=1e-11)[0] / (high - low)
 
     return np.array([mean(low, high) for low, high in pairwise(edges)])
 
@@ -103,9 +101,7 @@ def test_an_overlapping_train_keeps_the_carrier_and_restarts_the_chirp():
 
 
 def test_a_long_train_delivers_every_pulse():
-    train = drive(
-        {"shape": "square", "alpha": 1, "start": 0.1, "stop": 0.101, "repeat": 10**5, "period": 0.7}
-    )
+    train = drive({"shape": "square", "alpha": 1, "start": 0.1, "stop": 0.101, "repeat": 10**5, "period": 0.7})
     for count in (1, 99_991):
         edges = np.linspace(0, 80_000, count + 1)
         assert train.average(edges).mean() * 80_000 == pytest.approx(100, rel=1e-7)
@@ -120,9 +116,7 @@ def test_a_long_table_delivers_its_area():
 @pytest.mark.parametrize("name", [*SHAPES, "train"])
 def test_a_mean_depends_on_its_own_interval_alone(name):
     train = {"shape": "gaussian", "center": 0, "sigma": 2e-4, "repeat": 3000, "period": 1e-3}
-    actual = drive(
-        (SHAPES[name][0] if name in SHAPES else train) | {"alpha": [1, 2], "offset": 3e4, "chirp": 5}
-    )
+    actual = drive((SHAPES[name][0] if name in SHAPES else train) | {"alpha": [1, 2], "offset": 3e4, "chirp": 5})
     edges = np.arange(40_001) * 1e-4
     whole = actual.average(edges)
     brightest = int(np.abs(whole[:-1]).argmax())

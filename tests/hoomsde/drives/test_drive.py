@@ -92,9 +92,7 @@ def test_pulses_back_to_back_never_count_twice():
 @pytest.mark.parametrize("sigma", [1, 1e-2, 2e-4])
 def test_a_narrow_pulse_in_a_function_is_found(sigma):
     found = drive(lambda t: 3 * bell(t, 61.2347, sigma)).for_duration(100)
-    assert found.average(np.linspace(0, 100, 8)).mean() * 100 == pytest.approx(
-        3 * sigma * math.tau**0.5, rel=1e-6
-    )
+    assert found.average(np.linspace(0, 100, 8)).mean() * 100 == pytest.approx(3 * sigma * math.tau**0.5, rel=1e-6)
     assert 0.5 < found.rate(100) * sigma < 2
     assert 3 <= found.peak < 3.1
     ((start, stop),) = found.lit(100)

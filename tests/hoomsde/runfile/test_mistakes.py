@@ -112,9 +112,7 @@ def test_files(tmp_path, text, words):
         load(tmp_path / "run.toml")
 
 
-@pytest.mark.parametrize(
-    "values", ["", "1:2", "1:2:x", "1:2:0", "0:1:5:log", "1:2 Hz:3", "1:2:10000000000", "1,,2"]
-)
+@pytest.mark.parametrize("values", ["", "1:2", "1:2:x", "1:2:0", "0:1:5:log", "1:2 Hz:3", "1:2:10000000000", "1,,2"])
 def test_axes(values):
     with refused("system.g0"):
         parse_axis(f"system.g0={values}")
@@ -138,13 +136,9 @@ PIECES = [
     "log",
 ]
 texts = st.lists(st.sampled_from(PIECES), max_size=8).map("".join) | st.text(max_size=8)
-words = st.sampled_from(
-    ["1 us", "3 us", "1 MHz", "1 mW", "1e39 s", "all", "ho5", *SHAPES["drive"], "exponential"]
-)
+words = st.sampled_from(["1 us", "3 us", "1 MHz", "1 mW", "1e39 s", "all", "ho5", *SHAPES["drive"], "exponential"])
 scalars = st.none() | st.booleans() | st.integers() | st.floats() | st.complex_numbers() | texts | words
-oddities = st.sampled_from(
-    [10**400, b"x", np.zeros((2, 2)), np.array(1.0), np.arange(3), abs, {1: 2}, set(), 1, 2]
-)
+oddities = st.sampled_from([10**400, b"x", np.zeros((2, 2)), np.array(1.0), np.arange(3), abs, {1: 2}, set(), 1, 2])
 values = scalars | oddities | st.lists(scalars | st.lists(scalars, max_size=2), max_size=3)
 keys = st.sampled_from([*KEYS, *(f"{kind}.{key}" for kind in KEYS for key in KEYS[kind])])
 BASES = [

@@ -70,9 +70,7 @@ def test_photons_and_energy_count_what_arrives(shape):
     by_number = setup("toroid", drive=shape | {"photons": 1e6})
     by_energy = by_number.replace({"drive.energy": f"{1e6 * by_number.photon_energy} J"})
     for pulse in (by_number, by_energy):
-        flux = quad(
-            lambda t, p=pulse: abs(p.drive(t)) ** 2, 0, 4e-6, points=[1e-6, 1.5e-6, 2e-6, 2.5e-6, 3e-6]
-        )[0]
+        flux = quad(lambda t, p=pulse: abs(p.drive(t)) ** 2, 0, 4e-6, points=[1e-6, 1.5e-6, 2e-6, 2.5e-6, 3e-6])[0]
         assert flux / pulse.system.kappa_ex == pytest.approx(1e6)
 
 
@@ -134,8 +132,7 @@ def test_resolved_numbers_survive_toml_bit_for_bit(name):
 def test_a_setup_is_rebuilt_without_its_files(tmp_path):
     (tmp_path / "pulse.csv").write_text("time (us),power (mW)\n0,0\n1,2\n3,0\n")
     (tmp_path / "run.toml").write_text(
-        '[system]\npreset = "toroid"\n[drive]\nfile = "pulse.csv"\n'
-        '[[output.mode]]\nname = "m"\nfile = "pulse.csv"'
+        '[system]\npreset = "toroid"\n[drive]\nfile = "pulse.csv"\n[[output.mode]]\nname = "m"\nfile = "pulse.csv"'
     )
     first = load(tmp_path / "run.toml")
     (tmp_path / "pulse.csv").unlink()

@@ -15,9 +15,7 @@ def assert_reads_as_text(made):
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 def test_encodings(tmp_path, encoding, ending):
     (tmp_path / "run.toml").write_bytes(TEXT.replace("\n", ending).encode(encoding))
     assert_reads_as_text(load(tmp_path / "run.toml"))
@@ -29,10 +27,7 @@ def test_encodings(tmp_path, encoding, ending):
         *(("µs", unit) for unit in ("μs", "us", "US", "usec")),
         *(("200 µs", time) for time in ("0.2ms", "2e-4 s", "2×10⁻⁴ s", "200\u00a0µs", " 200000 ns ")),
         *(("-70 MHz", rate) for rate in ("−70MHz", "-70 Mhz", "-70000 KHZ", "-.07 GHz", "-2π×70 MHz")),
-        *(
-            ("-70 MHz", rate)
-            for rate in ("-2*pi*70 MHz", "2 pi x -70 MHz", "-2π·70e6 rad/s", "-2*PI*70 rad/us")
-        ),
+        *(("-70 MHz", rate) for rate in ("-2*pi*70 MHz", "2 pi x -70 MHz", "-2π·70e6 rad/s", "-2*PI*70 rad/us")),
         ('"toroid"', "“Toroid”"),
         ("[system]", "[SYSTEM]"),
         ("duration = ", "Duration\u00a0=\u00a0"),
@@ -61,9 +56,7 @@ def test_other_units():
     (tone,) = setup("toroid", drive={"power": "0 dBm", "phase": "90°", "chirp": "2 MHz/us"}).drive.tones
     assert tone.amplitude == pytest.approx(1j * setup("toroid", drive={"power": "1 mW"}).drive.steady)
     assert tone.chirp == math.tau * 2e12
-    assert setup("toroid", drive={"power": "1 MW"}).drive.peak == pytest.approx(
-        abs(tone.amplitude) * 1e9**0.5
-    )
+    assert setup("toroid", drive={"power": "1 MW"}).drive.peak == pytest.approx(abs(tone.amplitude) * 1e9**0.5)
 
 
 @pytest.mark.parametrize(

@@ -39,9 +39,7 @@ def test_classes():
         stability_class(np.nan, 1.0)
 
 
-@pytest.mark.parametrize(
-    ("name", "expected"), [("ho3", np.inf), ("ho5", 9.45e7), ("ho7", 6.24e7), ("ho9", 4.75e7)]
-)
+@pytest.mark.parametrize(("name", "expected"), [("ho3", np.inf), ("ho5", 9.45e7), ("ho7", 6.24e7), ("ho9", 4.75e7)])
 def test_toroid_onset_falls_with_the_order(toroid_case, name, expected):
     assert instability_onset(name, toroid_case[0]) == pytest.approx(expected, abs=0.005e7)
 
