@@ -10,6 +10,7 @@ from integrators.compiler.build import build_leap_kernel
 from integrators.ensemble import Clock, Ensemble, Stretch
 from integrators.loaded_kernel import LoadedKernel, Position, clock_parameters
 from integrators.problem import Problem
+from integrators.taps import NO_TAPS, Taps
 
 _REMEMBERED_POINTS = 4096
 
@@ -39,13 +40,14 @@ class Leaper:
             self._remembered[steps] = loaded
         return loaded
 
-    def advance(self, ensemble: Ensemble, steps: int) -> Stretch:
+    def advance(self, ensemble: Ensemble, steps: int, taps: Taps = NO_TAPS) -> Stretch:
         """Leaps from one tick to another: across whole samples, or else no further than the next sample."""
         first, per_sample = ensemble.step, self.clock.steps_per_sample
         whole = first % per_sample == 0 and steps % per_sample == 0
         assert whole or first % per_sample + steps <= per_sample
         leaps, length = (steps // per_sample, per_sample) if whole else (1, steps)
         ends_sample = (first + steps) % per_sample == 0
-        ticks, samples = self._loaded(length).run(ensemble, Position(leaps, 0, 1, 0, 1 if ends_sample else 2))
+        position = Position(leaps, 0, 1, 0, 1 if ends_sample else 2, first // per_sample + 1)
+        ticks, samples = self._loaded(length).run(ensemble, position, taps)
         ensemble.step += steps
-        return Stretch(first // self.clock.steps_per_tick, ticks[:0], first // per_sample + 1, samples)
+        return Stretch(first // self.clock.steps_per_tick, ticks[:0], position.next_sample, samples)

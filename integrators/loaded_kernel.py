@@ -9,7 +9,9 @@ from integrators.compiler.kernel import Kernel
 from integrators.ensemble import Clock, Ensemble
 from integrators.errors import SDEError
 from integrators.lanes import CHUNK, LANES, aligned, to_blocks
+from integrators.taps import Taps
 
+_PIECE_BYTES = 2**16
 _NO_NOISE = np.empty((0, 0, 0))
 _NO_SIGNALS = np.empty((1, 1, 0, LANES))
 
@@ -22,6 +24,7 @@ class Position(NamedTuple):
     steps_per_tick: int
     ticks_done: int
     ticks_per_sample: int
+    next_sample: int
 
 
 def clock_parameters(clock: Clock, threshold: Any) -> dict[str, Any]:
@@ -50,6 +53,7 @@ class LoadedKernel:
         self,
         ensemble: Ensemble,
         position: Position,
+        taps: Taps,
         signals: np.ndarray = _NO_SIGNALS,
         supplied: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -57,10 +61,22 @@ class LoadedKernel:
         kernel, lanes = self._kernel, len(ensemble.state) * LANES
         tick_count = (position.steps_done + position.steps) // position.steps_per_tick
         sample_count = (position.ticks_done + tick_count) // position.ticks_per_sample
+        steps_per_sample = position.steps_per_tick * position.ticks_per_sample
+        in_piece = max(_PIECE_BYTES // (8 * kernel.layout.size * lanes), -(-CHUNK // steps_per_sample))
         ticks = aligned((tick_count, kernel.integral_rows, lanes))
-        samples = aligned((sample_count, kernel.layout.size, lanes))
-        numbers = self._shared if self._flows.shape[-1] == 1 else self._in_lanes(ensemble.points)
-        scratch = (aligned((CHUNK * rows, LANES)) for rows in kernel.noise_buffer_rows)
-        noise = _NO_NOISE if supplied is None else supplied
-        kernel.advance(ensemble.state, ensemble.streams, *numbers, signals, noise, *scratch, ticks, samples, *position)
-        return ticks, samples
+        samples = aligned((sample_count if taps.store_samples else in_piece, kernel.layout.size, lanes))
+        kernel.advance(
+            ensemble.state,
+            ensemble.streams,
+            *(self._shared if self._flows.shape[-1] == 1 else self._in_lanes(ensemble.points)),
+            signals,
+            _NO_NOISE if supplied is None else supplied,
+            *(aligned((CHUNK * rows, LANES)) for rows in kernel.noise_buffer_rows),
+            ticks,
+            samples,
+            taps.table,
+            int(taps.store_samples),
+            in_piece * steps_per_sample,
+            *position,
+        )
+        return ticks, samples if taps.store_samples else samples[:0]

@@ -15,6 +15,7 @@ from integrators.loaded_kernel import LoadedKernel, Position, clock_parameters
 from integrators.problem import Problem
 from integrators.schemes import find_scheme
 from integrators.signals import Signals
+from integrators.taps import NO_TAPS, Taps
 
 
 class Stepper:
@@ -69,7 +70,7 @@ class Stepper:
         each, lanes = draws_for(channels) * DRAW, len(ensemble.state) * LANES
         return noise.normals(ensemble.streams, steps * each).reshape(steps, each, lanes)[:, :channels]
 
-    def advance(self, ensemble: Ensemble, steps: int, supplied: np.ndarray | None = None) -> Stretch:
+    def advance(self, ensemble: Ensemble, steps: int, supplied: np.ndarray | None = None, taps: Taps = NO_TAPS) -> Stretch:
         """Takes `steps` steps. `supplied` stands in for the generator, in the form that `draw` gives."""
         kernel, clock, first = self.kernel, self.clock, ensemble.step
         if supplied is not None:
@@ -81,10 +82,11 @@ class Stepper:
             supplied = self.draw(ensemble, steps)
         ticks_done, steps_done = divmod(first % clock.steps_per_sample, clock.steps_per_tick)
         signals = self.signals.for_kernel(first, steps, ensemble.points)
-        position = Position(steps, steps_done, clock.steps_per_tick, ticks_done, clock.ticks_per_sample)
-        ticks, samples = self._loaded.run(ensemble, position, signals, supplied)
+        next_sample = first // clock.steps_per_sample + 1
+        position = Position(steps, steps_done, clock.steps_per_tick, ticks_done, clock.ticks_per_sample, next_sample)
+        ticks, samples = self._loaded.run(ensemble, position, taps, signals, supplied)
         ensemble.step += steps
-        return Stretch(first // clock.steps_per_tick, ticks, first // clock.steps_per_sample + 1, samples)
+        return Stretch(first // clock.steps_per_tick, ticks, next_sample, samples)
 
 
 def _area_terms(problem: Problem, step: float) -> int:

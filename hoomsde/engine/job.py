@@ -11,13 +11,14 @@ from hoomsde.observers.base import Batch, Flight, Frame, Observer
 from hoomsde.observers.tallies import Contribution, Shapes, Totals
 from integrators.ensemble import Ensemble, Stretch
 from integrators.lanes import LANES, blocks_for
+from integrators.taps import Taps
 
 OPERATIONS_PER_SECOND = 4e9
 """Vector operations on one core. It sizes legs and announces costs; no number in a result depends on it."""
 _TABLE_COST = 600
 """What it takes to tabulate a drive for one step, in those operations."""
 _STRETCH_BYTES = 2**21
-_CARRIED_BYTES = 2**22
+_CARRIED_BYTES = 2**23
 _LEG_BYTES = 2**22
 _LEG_SECONDS = 0.2
 
@@ -42,19 +43,23 @@ class Job:
         self.totals: Shapes = {name: shape for o in observers for name, shape in o.totals().items()}
         # Batches depend on the run alone, so statistics add up in one order on any number of threads.
         blocks = blocks_for(frame.points * frame.trajectories)
-        wanted = max(min(blocks // 8, 8), min(blocks // 64, 32), 1)
+        wanted = max(min(blocks // 8, 16), min(blocks // 64, 32), 1)
         fitting = max(min(wanted, _CARRIED_BYTES // self.carried_bytes(LANES)), 1)
         self.lanes = LANES * 2 ** (fitting.bit_length() - 1)
 
-        clock, rows = frame.clock, frame.layout.size
-        output = 8 * self.lanes * ((rows - frame.state_rows) / clock.steps_per_tick + rows / clock.steps_per_sample)
-        points = min(max(self.lanes // frame.trajectories, 1), frame.points)
+        clock, points = frame.clock, min(max(self.lanes // frame.trajectories, 1), frame.points)
         self._table_cost = _TABLE_COST * len(route.stepper.kernel.signals.names) * points
         cost = route.stepper.cost_per_step() * self.lanes // LANES + self._table_cost
         self._leg_steps = max(int(_LEG_SECONDS * OPERATIONS_PER_SECOND / cost), 1)
+        self._leg_samples = max(_LEG_BYTES // (8 * frame.layout.size * points * (4 + min(keep, self.lanes))), 1)
+
+        # Most batches of a large run store no samples, so those count for less.
+        last = Batch(range(1), range(frame.trajectories)[-1:])
+        share = 1 if any(observer.reads_samples(last) for observer in observers) else 1 / 8
+        tick_rows, sample_rows = frame.layout.size - frame.state_rows, share * frame.layout.size
+        output = 8 * self.lanes * (tick_rows / clock.steps_per_tick + sample_rows / clock.steps_per_sample)
         in_cache = int(_STRETCH_BYTES / (output + route.stepper.scratch_per_step(self.lanes)))
         self._stretch_steps = max(min(in_cache, self._leg_steps), 1)
-        self._leg_samples = _LEG_BYTES // (8 * rows * points * (4 + min(keep, self.lanes)))
 
     def _carried(self, lanes: int) -> Shapes:
         return {name: shape for o in self.observers for name, shape in o.carried(lanes).items()}
@@ -92,19 +97,27 @@ class Job:
 
     def fly(self, flight: Flight, length: int = 1) -> Leg:
         """Advances `flight` in place, by `length` times a fifth of a second's work or so."""
-        ensemble, contributions = flight.ensemble, []
-        steps_left, samples_left = length * self._leg_steps, length * max(self._leg_samples, 1)
+        ensemble, frame, per_sample = flight.ensemble, self.frame, self.frame.clock.steps_per_sample
+        first = ensemble.step // per_sample + (ensemble.step > 0)
+        enough, steps_left = first + length * self._leg_samples, length * self._leg_steps
+        at_most = range(first, min(enough + self._stretch_steps // frame.clock.steps_per_tick + 2, frame.intervals + 2))
+        tapped = [each for observer in self.observers if (each := observer.tap(flight, at_most))]
+        taps = Taps([each.tap for each in tapped], any(o.reads_samples(flight.batch) for o in self.observers))
+        contributions: list[Contribution] = []
         with np.errstate(all="ignore"):  # the lanes of stopped trajectories may overflow
             if ensemble.step == 0:
-                contributions += self._observe(flight, ensemble.as_first_sample(self.frame.layout.size))
-            while ensemble.step < self.frame.steps and steps_left > 0 and samples_left > 0:
-                stretch, steps = self.route.advance(ensemble, self._stretch_steps)
+                start = ensemble.as_first_sample(frame.layout.size)
+                for tap in taps.taps:
+                    tap(start.samples, 0)
+                contributions += self._observe(flight, start)
+            while ensemble.step < min(frame.steps, enough * per_sample) and steps_left > 0 and ensemble.alive.any():
+                stretch, steps = self.route.advance(ensemble, self._stretch_steps, taps)
                 contributions += self._observe(flight, stretch)
-                steps_left, samples_left = steps_left - steps, samples_left - len(stretch.samples)
+                steps_left -= steps
                 del stretch  # so that the next one gets the same memory, still in the cache
-                if not ensemble.alive.any():
-                    ensemble.step = self.frame.steps
-            if ensemble.step == self.frame.steps:
+            contributions += [part for each in tapped for part in each.collect(ensemble.step // per_sample + 1)]
+            if ensemble.step == frame.steps or not ensemble.alive.any():
+                ensemble.step = frame.steps
                 contributions += [part for observer in self.observers for part in observer.finish(flight)]
         return Leg(flight, contributions)
 

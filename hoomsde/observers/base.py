@@ -1,7 +1,8 @@
 """What an observer is told, and what it must do."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from hoomsde.dataset import Datasets, Units
 from hoomsde.observers.tallies import Contribution, Shapes, Totals
 from integrators.ensemble import Clock, Ensemble, Stretch
 from integrators.layout import Layout
+from integrators.taps import Tap
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,12 @@ class Flight:
     carried: dict[str, np.ndarray]
 
 
+class Tapped(NamedTuple):
+    tap: Tap
+    collect: Callable[[int], Iterable[Contribution]] = lambda stop: ()
+    """Gives the leg's contributions, once it is known before which sample it stopped."""
+
+
 def sample_slice(stretch: Stretch) -> slice:
     return slice(stretch.first_sample, stretch.first_sample + len(stretch.samples))
 
@@ -104,6 +112,14 @@ class Observer:
 
     def carried(self, lanes: int) -> Shapes:
         return {}
+
+    def tap(self, flight: Flight, samples: range) -> Tapped | None:
+        """For one leg, which will make `samples` at most: what the kernel should call on them."""
+        return None
+
+    def reads_samples(self, batch: Batch) -> bool:
+        """Whether `observe` needs them in its stretches. Storing them costs about as much as making them."""
+        return False
 
     def observe(self, flight: Flight, stretch: Stretch) -> Iterable[Contribution]:
         return ()

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hoomsde.dataset import Dataset, Datasets
-from hoomsde.observers.base import Flight, Frame, Observer, sample_slice
+from hoomsde.observers.base import Batch, Flight, Frame, Observer, sample_slice
 from hoomsde.observers.tallies import Contribution, Rows, Shapes, Totals, Values
 from hoomsde.settings import Mode
 from integrators.ensemble import Stretch
@@ -54,6 +54,9 @@ class Paths(Observer):
             for name in frame.variables
         }
 
+    def reads_samples(self, batch: Batch) -> bool:
+        return batch.trajectories.start < self._keep
+
     def observe(self, flight: Flight, stretch: Stretch) -> Iterator[Contribution]:
         frame, batch = self.frame, flight.batch
         kept = range(batch.trajectories.start, min(batch.trajectories.stop, self._keep))
@@ -89,6 +92,9 @@ class Snapshots(Observer):
     def totals(self) -> Shapes:
         shape = self.frame.points, self.frame.trajectories, len(self._samples)
         return {f"snapshots/{name}": (shape, complex) for name in "ab"}
+
+    def reads_samples(self, batch: Batch) -> bool:
+        return True
 
     def observe(self, flight: Flight, stretch: Stretch) -> Iterator[Contribution]:
         for k, sample in enumerate(self._samples):

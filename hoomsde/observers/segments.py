@@ -5,6 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from integrators.compiler.native import native
+
 
 class Segments:
     """Segments of `length` values (even), `interval` apart. Transforms are scaled so that |X|² is a density."""
@@ -16,16 +18,20 @@ class Segments:
         self.resolution = 2 * np.pi / (length * interval)
 
     @property
+    def bins(self) -> np.ndarray:
+        return np.arange(-self.reach, self.reach + 1)
+
+    @property
     def offsets(self) -> np.ndarray:
-        return np.arange(-self.reach, self.reach + 1) * self.resolution
+        return self.bins * self.resolution
 
     def count(self, values: int) -> int:
         return max(2 * values // self.length - 1, 0)
 
-    def transforms(self, values: np.ndarray, first: int, ring: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-        """(number, X) of each segment that `values` (times, lanes) completes, with X as (lanes, bins).
+    def completed(self, values: np.ndarray, first: int, ring: np.ndarray) -> Iterator[int]:
+        """Puts `values` (times, lanes) into `ring` (lanes, length), and yields each segment's number while it is there.
 
-        `first` counts the values that came before, and `ring` (lanes, length) carries them.
+        `first` counts the values that came before.
         """
         half, done = self.length // 2, 0
         while done < len(values):
@@ -34,19 +40,25 @@ class Segments:
             ring[:, place : place + taken] = values[done : done + taken].T
             done += taken
             if (first + done) % half == 0 and first + done >= self.length:
-                yield (
-                    self.count(first + done) - 1,
-                    self._transform(ring, swapped=(first + done) % self.length > 0),
-                )
+                yield self.count(first + done) - 1
 
-    def _transform(self, ring: np.ndarray, swapped: bool) -> np.ndarray:
-        half, window = self.length // 2, _window(self.length, self.interval)
+    def transform(self, ring: np.ndarray, number: int) -> np.ndarray:
+        """Of the segment that `ring` holds: (lanes, length), in the order of `numpy.fft`."""
         windowed = np.empty_like(ring)
-        older, newer = (ring[:, half:], ring[:, :half]) if swapped else (ring[:, :half], ring[:, half:])
-        np.multiply(older.view(float), window[0], out=windowed[:, :half].view(float))
-        np.multiply(newer.view(float), window[1], out=windowed[:, half:].view(float))
-        spectrum = np.fft.fft(windowed, out=windowed)
-        return np.concatenate([spectrum[:, self.length - self.reach :], spectrum[:, : self.reach + 1]], axis=1)
+        _apply_natively(_window(self.length, self.interval), ring.view(float), number % 2, windowed.view(float))
+        return np.fft.fft(windowed, out=windowed)
+
+
+def _apply(window: np.ndarray, ring: np.ndarray, older_half: int, out: np.ndarray) -> None:
+    size = window.shape[1]
+    for lane in range(len(ring)):
+        for half in range(2):
+            weights, source, target = window[half], ring[lane, (half ^ older_half) * size :], out[lane, half * size :]
+            for k in range(size):
+                target[k] = weights[k] * source[k]
+
+
+_apply_natively = native(_apply, reorder=False)
 
 
 @lru_cache(maxsize=4)

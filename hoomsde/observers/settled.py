@@ -5,20 +5,20 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hoomsde.dataset import Dataset, Datasets
-from hoomsde.observers.base import Flight, Frame, Observer
+from hoomsde.observers.base import Flight, Frame, Observer, Tapped
 from hoomsde.observers.tallies import Contribution, Moments, Pooled, Shapes, Totals
 from integrators.compiler.native import native
-from integrators.ensemble import Stretch
 from integrators.lanes import padded
+from integrators.taps import Tap
 
 
-def _accumulate(samples: np.ndarray, rows: np.ndarray, origin: np.ndarray, sums: np.ndarray) -> None:
+def _accumulate(samples: np.ndarray, first_sample: int, settled: int, rows: np.ndarray, origin: np.ndarray, sums: np.ndarray) -> None:
     """Adds |d|², Re d and Im d to `sums` (variables, 3, lanes), where d = x − `origin` (rows, lanes)."""
     for v in range(len(rows)):
         squares = sums[v, 0]
         for part in range(rows[v, 1] - rows[v, 0] + 1):
             centre, plain = origin[rows[v, 0] + part], sums[v, 1 + part]
-            for s in range(len(samples)):
+            for s in range(max(settled - first_sample, 0), len(samples)):
                 values = samples[s, rows[v, 0] + part]
                 for i in range(len(values)):
                     squares[i] += (values[i] - centre[i]) ** 2
@@ -42,12 +42,9 @@ class Settled(Observer):
     def carried(self, lanes: int) -> Shapes:
         return {"settled": ((len(self._variables), 3, lanes), float)}
 
-    def observe(self, flight: Flight, stretch: Stretch) -> tuple[()]:
-        samples = stretch.samples[max(self._first - stretch.first_sample, 0) :]
-        if len(samples):
-            origin = np.ascontiguousarray(self._origin[padded(flight.ensemble.points)].T)
-            _accumulate_natively(samples, self._rows, origin, flight.carried["settled"])
-        return ()
+    def tap(self, flight: Flight, samples: range) -> Tapped:
+        origin = np.ascontiguousarray(self._origin[padded(flight.ensemble.points)].T)
+        return Tapped(Tap(_accumulate_natively, self._first, self._rows, origin, flight.carried["settled"]))
 
     def finish(self, flight: Flight) -> Iterator[Contribution]:
         batch = flight.batch

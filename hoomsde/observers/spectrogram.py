@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hoomsde.dataset import Dataset, Datasets
-from hoomsde.observers.base import Flight, Frame, Observer
+from hoomsde.observers.base import Batch, Flight, Frame, Observer
 from hoomsde.observers.segments import Segments, droop
 from hoomsde.observers.tallies import Contribution, Moments, Pooled, Shapes, Totals, hold_last
 from integrators.ensemble import Stretch
@@ -25,13 +25,16 @@ class Spectrogram(Observer):
     def carried(self, lanes: int) -> Shapes:
         return {"spectrogram": ((lanes, self._segments.length), complex)}
 
+    def reads_samples(self, batch: Batch) -> bool:
+        return True
+
     def observe(self, flight: Flight, stretch: Stretch) -> Iterator[Contribution]:
         if stretch.first_sample == 0:  # no interval ends at t = 0
             return
         batch, field = flight.batch, self.frame.layout.take(stretch.samples, "a_out", axis=1)
-        for window, transform in self._segments.transforms(
-            field, stretch.first_sample - 1, flight.carried["spectrogram"]
-        ):
+        ring = flight.carried["spectrogram"]
+        for window in self._segments.completed(field, stretch.first_sample - 1, ring):
+            transform = self._segments.transform(ring, window).take(self._segments.bins, axis=1)
             end = (window + 2) * self._segments.length // 2
             moments = Moments.of(
                 batch.by_point(transform.view(float).T), self.alive_at(flight, slice(end, end + 1))[:, 0]

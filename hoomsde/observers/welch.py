@@ -11,8 +11,31 @@ from hoomsde.observers.base import Flight, Frame, Observer
 from hoomsde.observers.segments import Segments, droop, independent_segments
 from hoomsde.observers.tallies import Contribution, Moments, Pooled, Shapes, Totals
 from hoomsde.quantities import Quantity
+from integrators.compiler.native import native
 from integrators.ensemble import Stretch
 from integrators.lanes import padded
+
+_TRANSFORM_BYTES = 2**19
+"""So many lanes are transformed at once as stay in the cache."""
+
+
+def _add_power(transform: np.ndarray, power: np.ndarray) -> None:
+    reach = power.shape[1] // 2
+    for lane in range(len(power)):
+        for source, target in (transform[lane, -reach:], power[lane, :reach]), (transform[lane], power[lane, reach:]):
+            for k in range(len(target)):
+                target[k] += source[k].real ** 2 + source[k].imag ** 2
+
+
+def _centre(ticks: np.ndarray, real: int, imaginary: int, level: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
+    for t in range(len(ticks)):
+        x, y, signal = ticks[t, real], ticks[t, imaginary], out[t]
+        for lane in range(len(signal)):
+            dx, dy = x[lane] - level[0, lane], y[lane] - level[1, lane]
+            signal[lane] = complex(weights[0, 0] * dx + weights[1, 0] * dy, weights[0, 1] * dx + weights[1, 1] * dy)
+
+
+_add_power_natively, _centre_natively = native(_add_power, reorder=False), native(_centre, reorder=False)
 
 
 @dataclass(frozen=True)
@@ -46,7 +69,10 @@ class Welch(Observer):
         floor: np.ndarray,
     ) -> None:
         super().__init__(frame)
-        self._band, self._quantity, self._level, self._floor = band, quantity, level, floor
+        self._band, self._quantity, self._floor = band, quantity, floor
+        self._level = np.array([level.real, level.imag])
+        weights = np.array(quantity.weights, complex) * [1, frame.layout.is_complex(integral)]
+        self._weights = weights.view(float).reshape(2, 2)
         self._rows, self._name = frame.tick_rows(integral), f"spectra/{quantity.name}"
         # A Hann window spreads a constant over three bins, and no further.
         zero = band.segments.reach - band.centre_bin
@@ -69,7 +95,7 @@ class Welch(Observer):
     def observe(self, flight: Flight, stretch: Stretch) -> tuple[()]:
         band, size = self._band, flight.batch.size
         skipped = max(band.first_tick - stretch.first_tick, 0)
-        ticks, first = stretch.ticks[skipped:, self._rows], stretch.first_tick + skipped - band.first_tick
+        ticks, first = stretch.ticks[skipped:], stretch.first_tick + skipped - band.first_tick
         if not len(ticks):
             return ()
         sums, ring, power, zero = (
@@ -77,20 +103,19 @@ class Welch(Observer):
         )
         values = decimation.decimate(self._signal(ticks, first, flight.ensemble.points), first, band.factor, sums)
         before = decimation.output_count(first, band.factor)
-        for _, transform in band.segments.transforms(values[:, :size], before, ring[:size]):
-            zero[:size] += transform[:, self._mean_bins]
-            squares = np.square(transform.view(float), out=transform.view(float))
-            power[:size] += squares[:, ::2] + squares[:, 1::2]
+        at_once = max(_TRANSFORM_BYTES // ring[0].nbytes // 2, 1) * 2
+        for number in band.segments.completed(values[:, :size], before, ring[:size]):
+            for lanes in (slice(lane, min(lane + at_once, size)) for lane in range(0, size, at_once)):
+                transform = band.segments.transform(ring[lanes], number)
+                zero[lanes] += transform[:, self._mean_bins - band.segments.reach]
+                _add_power_natively(transform, power[lanes])
         return ()
 
     def _signal(self, ticks: np.ndarray, first: int, points: np.ndarray) -> np.ndarray:
         """The quantity less its rough mean, shifted in frequency: (times, lanes)."""
-        band, weights, level = self._band, self._quantity.weights, padded(self._level[points])
-        signal = np.empty((len(ticks), ticks.shape[2]), complex)
-        np.subtract(ticks[:, 0], level.real, out=signal.real)
-        np.subtract(ticks[:, 1] if ticks.shape[1] == 2 else 0.0, level.imag, out=signal.imag)
-        if weights != (1, 1j):
-            signal = weights[0] * signal.real + weights[1] * signal.imag + 0j
+        band, rows, signal = self._band, self._rows, np.empty((len(ticks), ticks.shape[2]), complex)
+        level = np.ascontiguousarray(self._level[:, padded(points)])
+        _centre_natively(ticks, rows.start, rows.stop - 1, level, self._weights, signal)
         if band.centre_bin:
             period = band.segments.length * band.factor  # whole numbers keep the phase exact in long runs
             turns = (first * band.centre_bin % period) / period + np.arange(len(ticks)) * (band.centre_bin / period)

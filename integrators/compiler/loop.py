@@ -1,13 +1,15 @@
 """The Numba loops: one steps blocks of trajectories with any kernel, one fills arrays with normals."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numba import njit
 
 from integrators.compiler.gaussian import fill
 from integrators.compiler.graph import Program
 from integrators.compiler.kernel import Kernel
-from integrators.compiler.vectors import as_intrinsic
+from integrators.compiler.vectors import as_intrinsic, call_packed
 from integrators.lanes import CHUNK, DRAW, LANES, draws_for
 
 Array = np.ndarray
@@ -26,6 +28,33 @@ def build_loop(kernel: Kernel) -> Callable[..., None]:
     step_draws, tick_draws = draws_for(len(kernel.noise_rows)), draws_for(kernel.readout_count)
     noise_rows, readout_rows = kernel.noise_buffer_rows
 
+    @njit(forceinline=True, error_model="numpy")
+    def advance_block(inputs: Any, scratch: Any, outputs: Any, steps: range, clock: Any) -> None:
+        (state, stream, constants, maps, signals, supplied), (noise, readout), (ticks, samples) = inputs, scratch, outputs
+        in_tick, steps_per_tick, in_sample, ticks_per_sample = clock
+        tick, sample, moving = 0, 0, int(len(signals) > 1)
+        for first in range(steps.start, steps.stop, CHUNK):
+            chunk, first_tick = min(CHUNK, steps.stop - first), tick
+            if len(supplied):
+                for k in range(chunk):
+                    copy_noise((supplied[first + k], noise[k * noise_rows :]))
+            else:
+                fill(stream[0], noise, chunk * step_draws)
+            fill(stream[1], readout, (in_tick + chunk) // steps_per_tick * tick_draws)
+            for k in range(chunk):
+                # Within a tick, the half step that ends one step joins the half that begins the next.
+                flow((state, maps[int(in_tick > 0)]))
+                kick((state, constants, noise[k * noise_rows :], signals[(first + k) * moving]))
+                in_tick += 1
+                if in_tick < steps_per_tick:
+                    continue
+                flow((state, maps[0]))
+                end_tick((state, constants, readout[(tick - first_tick) * readout_rows :], ticks[tick]))
+                in_tick, in_sample, tick = 0, in_sample + 1, tick + 1
+                if in_sample == ticks_per_sample:
+                    end_sample((state, constants, samples[sample]))
+                    in_sample, sample = 0, sample + 1
+
     def advance(
         states: Array,  # (blocks, rows, LANES)
         streams: Array,  # (blocks, 2, 4, LANES): for the steps, and for the read-out
@@ -36,39 +65,33 @@ def build_loop(kernel: Kernel) -> Callable[..., None]:
         noise: Array,  # (CHUNK × rows, LANES): scratch
         readout: Array,  # (CHUNK × rows, LANES): scratch
         ticks: Array,  # (ticks, rows, lanes)
-        samples: Array,  # (samples, rows, lanes)
+        samples: Array,  # (samples, rows, lanes), or only those of one piece
+        taps: Array,  # (taps, words)
+        stored: int,  # 1 if `samples` holds them all
+        piece: int,  # the steps that all blocks take before the taps are called
         steps: int,
         steps_done: int,  # within the current tick
         steps_per_tick: int,
         ticks_done: int,  # within the current sample
         ticks_per_sample: int,
+        first_sample: int,
     ) -> None:
-        for block in range(len(states)):
-            state, stream, lanes = states[block], streams[block], slice(block * LANES, (block + 1) * LANES)
-            constant, maps = constants[block % len(constants)], flows[block % len(flows)]
-            table, stride = signals[block % len(signals)], int(signals.shape[1] > 1)
-            in_tick, in_sample, tick, sample = steps_done, ticks_done, 0, 0
-            for first in range(0, steps, CHUNK):
-                chunk, first_tick = min(CHUNK, steps - first), tick
-                if len(supplied):
-                    for k in range(chunk):
-                        copy_noise((supplied[first + k, :, lanes], noise[k * noise_rows :]))
-                else:
-                    fill(stream[0], noise, chunk * step_draws)
-                fill(stream[1], readout, (in_tick + chunk) // steps_per_tick * tick_draws)
-                for k in range(chunk):
-                    # Within a tick, the half step that ends one step joins the half that begins the next.
-                    flow((state, maps[int(in_tick > 0)]))
-                    kick((state, constant, noise[k * noise_rows :], table[(first + k) * stride]))
-                    in_tick += 1
-                    if in_tick < steps_per_tick:
-                        continue
-                    flow((state, maps[0]))
-                    end_tick((state, constant, readout[(tick - first_tick) * readout_rows :], ticks[tick, :, lanes]))
-                    in_tick, in_sample, tick = 0, in_sample + 1, tick + 1
-                    if in_sample == ticks_per_sample:
-                        end_sample((state, constant, samples[sample, :, lanes]))
-                        in_sample, sample = 0, sample + 1
+        for k in range(-(-steps // piece)):  # a range with a variable stride could raise, and so need the runtime
+            first = k * piece
+            part = range(first, min(first + piece, steps))
+            tick, in_tick = divmod(steps_done + first, steps_per_tick)
+            sample, in_sample = divmod(ticks_done + tick, ticks_per_sample)
+            count = (ticks_done + (steps_done + part.stop) // steps_per_tick) // ticks_per_sample - sample
+            fresh, clock = samples[sample * stored :], (in_tick, steps_per_tick, in_sample, ticks_per_sample)
+            for b in range(len(states)):
+                lanes, numbers = slice(b * LANES, (b + 1) * LANES), min(b, len(constants) - 1)
+                table = signals[min(b, len(signals) - 1)]
+                inputs = states[b], streams[b], constants[numbers], flows[numbers], table, supplied[:, :, lanes]
+                advance_block(inputs, (noise, readout), (ticks[tick:, :, lanes], fresh[:, :, lanes]), part, clock)
+            for words in taps:
+                words[1], words[2], words[3], words[4] = fresh.ctypes.data, count, fresh.shape[1], fresh.shape[2]
+                words[5] = first_sample + sample
+                call_packed(words[0], words[1:].ctypes.data)
 
     return advance
 

@@ -22,6 +22,8 @@ from integrators.errors import SDEError
 
 _LOCK = threading.Lock()
 _ENTRY = "entry_point"
+_PROTOTYPE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)
+"""Every function takes its packed arguments three times over: as integers, as floats and as pointers."""
 _linked: dict[str, tuple[Any, int]] = {}  # an engine owns its code, so it must outlive every caller
 
 Kinds = tuple[tuple[str, int], ...]
@@ -36,21 +38,27 @@ class Native:
 
     def __init__(self, build: Callable[[], Callable[..., None]], identity: str, reorder: bool = False) -> None:
         self._build, self._identity, self._reorder = build, identity, reorder
-        self._function: Any = None
+        self._address = 0
 
     def __call__(self, *arguments: Any) -> None:
-        flat: list[Any] = []
+        words = self.pack(*arguments)
+        start = words.ctypes.data + words.itemsize
+        _PROTOTYPE(self._address)(start, start, start)
+
+    def pack(self, *arguments: Any) -> np.ndarray:
+        """The function's address, then each number, or each array's address and shape. Compiled code can call this."""
+        if not self._address:
+            self._address = self._link(tuple((np.asarray(a).dtype.name, np.ndim(a)) for a in arguments))
+        words = [self._address]
         for argument in arguments:
             if isinstance(argument, np.ndarray):
                 assert argument.flags.c_contiguous
-                flat += [argument.ctypes.data, *argument.shape]
+                words += [argument.ctypes.data, *argument.shape]
             else:
-                flat.append(argument)
-        if self._function is None:
-            self._function = self._link(tuple((np.asarray(a).dtype.name, np.ndim(a)) for a in arguments))
-        self._function(*flat)
+                words.append(int(np.float64(argument).view(np.int64)) if isinstance(argument, float) else argument)
+        return np.array(words, np.int64)
 
-    def _link(self, kinds: Kinds) -> Any:
+    def _link(self, kinds: Kinds) -> int:
         with _LOCK:
             description = repr((self._identity, self._reorder, kinds, _toolchain()))
             key = hashlib.sha256(description.encode()).hexdigest()
@@ -63,11 +71,7 @@ class Native:
                 engine.add_object_file(llvm.ObjectFileRef.from_data(code))
                 engine.finalize_object()
                 _linked[key] = engine, engine.get_function_address(_ENTRY)
-        types: list[Any] = []
-        for dtype, axes in kinds:
-            number = ctypes.c_double if dtype == "float64" else ctypes.c_int64
-            types += [ctypes.c_void_p, *[ctypes.c_int64] * axes] if axes else [number]
-        return ctypes.CFUNCTYPE(None, *types)(_linked[key][1])
+            return _linked[key][1]
 
 
 def native(function: Callable[..., None], reorder: bool) -> Native:
@@ -107,16 +111,16 @@ def _compile(function: Callable[..., None], kinds: Kinds, reorder: bool) -> byte
         "error_model": "numpy",
         "fastmath": {"reassoc", "contract"} if reorder else False,
     }
-    names, arguments, types = [], [], []
-    for k, (dtype, axes) in enumerate(kinds):
-        shape = [f"n{k}_{axis}" for axis in range(axes)]
-        element = numba.from_dtype(np.dtype(dtype))
-        names += [f"x{k}", *shape]
-        arguments.append(f"carray(x{k}, ({', '.join(shape)},))" if axes else f"x{k}")
-        types += [numba.types.CPointer(element), *[numba.int64] * axes] if axes else [element]
-    scope = {"carray": numba.carray, "function": numba.njit(forceinline=True, **options)(function)}
-    exec(f"def entry({', '.join(names)}): function({', '.join(arguments)})", scope)
-    compiled = numba.cfunc(numba.void(*types), **options)(scope["entry"])
+    arguments, word = [], 0
+    for dtype, axes in kinds:
+        shape = "".join(f"integers[{word + 1 + axis}], " for axis in range(axes))
+        number = f"{'floats' if dtype == 'float64' else 'integers'}[{word}]"
+        arguments.append(f"carray(pointers[{word}], ({shape}), np.{dtype})" if axes else number)
+        word += 1 + axes
+    scope = {"np": np, "carray": numba.carray, "function": numba.njit(forceinline=True, **options)(function)}
+    exec(f"def entry(integers, floats, pointers): function({', '.join(arguments)})", scope)
+    views = (numba.types.CPointer(kind) for kind in (numba.int64, numba.float64, numba.types.voidptr))
+    compiled = numba.cfunc(numba.void(*views), **options)(scope["entry"])
     return _machine().emit_object(_free_standing(compiled.inspect_llvm(), compiled.native_name))
 
 

@@ -55,6 +55,19 @@ def vector_intrinsic(emit: Callable[..., None]) -> Any:
     return intrinsic(typing)
 
 
+@intrinsic
+def call_packed(_context: Any, function: Any, words: Any) -> Any:
+    """Calls the `Native` at the address `function`, with the packed arguments at the address `words`."""
+
+    def generate(context: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> Any:
+        prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * 3)
+        packed = builder.inttoptr(arguments[1], cgutils.voidptr_t)
+        builder.call(builder.inttoptr(arguments[0], prototype.as_pointer()), [packed] * 3)
+        return context.get_dummy_value()
+
+    return types.void(function, words), generate
+
+
 def llvm_call(builder: ir.IRBuilder, name: str, *operands: Any) -> Any:
     kind = operands[0].type
     suffix = f"v{kind.count}{kind.element.intrinsic_name}"

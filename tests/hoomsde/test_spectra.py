@@ -178,11 +178,10 @@ def test_segments_equal_scipy_however_the_stream_is_cut():
     values, segments = rng.normal(size=(1000, 2)) + 1j * rng.normal(size=(1000, 2)), Segments(64, 0.3)
     ring, cuts = np.zeros((2, 64), complex), [0, 5, 32, 33, 500, 1000]
     pieces = [(values[first:last], first) for first, last in pairwise(cuts)]
-    powers = [abs(x) ** 2 for piece in pieces for _, x in segments.transforms(*piece, ring)]
+    powers = [abs(segments.transform(ring, k)) ** 2 for piece in pieces for k in segments.completed(*piece, ring)]
     frequency, expected = signal.welch(values.T, 1 / 0.3, nperseg=64, detrend=False, return_onesided=False)
-    bins = np.arange(-segments.reach, segments.reach + 1)
-    assert segments.offsets == pytest.approx(2 * np.pi * frequency[bins])
-    assert np.mean(powers, axis=0) == pytest.approx(expected[:, bins])
+    assert segments.offsets == pytest.approx(2 * np.pi * frequency[segments.bins])
+    assert np.mean(powers, axis=0) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("factor", [2, 7, 300])
