@@ -43,5 +43,10 @@ def padded(values: np.ndarray) -> np.ndarray:
 
 def to_blocks(values: np.ndarray) -> np.ndarray:
     """(..., trajectories) -> (blocks, ..., LANES)."""
-    values = padded(values)
+    values = padded(values) if values.shape[-1] % LANES else values
     return aligned_copy(np.moveaxis(values.reshape(*values.shape[:-1], values.shape[-1] // LANES, LANES), -2, 0))
+
+
+def from_blocks(blocks: np.ndarray) -> np.ndarray:
+    """(blocks, ..., LANES) -> (..., lanes)."""
+    return np.moveaxis(blocks, 0, -2).reshape(*blocks.shape[1:-1], len(blocks) * LANES)

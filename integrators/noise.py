@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from integrators.compiler.native import Native, native
+from integrators.compiler.native import native, native_from
 from integrators.lanes import DRAW, LANES, aligned, draws_for, to_blocks
 
 Pairs = Sequence[tuple[int, int]]
@@ -24,13 +23,7 @@ def seed_streams(seed: int, trajectories: np.ndarray, purposes: Sequence[int]) -
     return to_blocks(z ^ (z >> np.uint64(31)))
 
 
-def _build_fill() -> Any:
-    from integrators.compiler.loop import fill_normals
-
-    return fill_normals
-
-
-_fill = Native(_build_fill, identity="normals")
+_fill = native_from("integrators.compiler.loop", "fill_normals")
 
 
 def normals(streams: np.ndarray, count: int) -> np.ndarray:

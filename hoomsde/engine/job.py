@@ -10,7 +10,7 @@ from hoomsde.engine.route import Route
 from hoomsde.observers.base import Batch, Flight, Frame, Observer
 from hoomsde.observers.tallies import Contribution, Shapes, Totals
 from integrators.ensemble import Ensemble, Stretch
-from integrators.lanes import LANES, blocks_for
+from integrators.lanes import LANES, aligned, blocks_for
 from integrators.taps import Taps
 
 OPERATIONS_PER_SECOND = 4e9
@@ -93,7 +93,10 @@ class Job:
         """A flight from the states `x` (lanes, rows)."""
         points, indices = batch.lanes()
         ensemble = Ensemble.start(self.route.stepper.kernel, x, self.seed, indices, points)
-        return Flight(batch, ensemble, zeros(self._carried(len(ensemble.state) * LANES)))
+        carried = {name: aligned(*shape) for name, shape in self._carried(len(ensemble.state) * LANES).items()}
+        for array in carried.values():
+            array.fill(0)
+        return Flight(batch, ensemble, carried)
 
     def fly(self, flight: Flight, length: int = 1) -> Leg:
         """Advances `flight` in place, by `length` times a fifth of a second's work or so."""

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from integrators.compiler.native import native
+from integrators.compiler.native import native_from
+from integrators.lanes import aligned
 
 TAPS = 14
 """The filter's length, in output samples. With Kaiser's β = 10 it rejects 100 dB beyond 1.5 Nyquist."""
@@ -17,45 +18,21 @@ def _phase_table() -> np.ndarray:
 
 
 _TABLE = _phase_table()
-
-
-def _filter(values: np.ndarray, first: int, factor: int, table: np.ndarray, sums: np.ndarray, out: np.ndarray) -> None:
-    taps, written = len(sums), 0
-    newest, phase = divmod(first, factor)
-    for value in values:
-        place = (phase + 0.5) / factor * (len(table) - 1)
-        row = int(place)
-        slot = newest % taps
-        for tap in range(taps):
-            weight = (table[row, tap] + (place - row) * (table[row + 1, tap] - table[row, tap])) / factor
-            running = sums[slot]
-            for lane in range(len(value)):
-                running[lane] += weight * value[lane]
-            slot = slot - 1 if slot else taps - 1
-        phase += 1
-        if phase == factor:
-            newest, phase = newest + 1, 0
-            done = sums[newest % taps]
-            for lane in range(len(done)):
-                out[written, lane], done[lane] = done[lane], 0.0
-            written += 1
-
-
-_filter_natively = native(_filter, reorder=True)
+_low_pass = native_from("hoomsde.observers.lane_loops", "low_pass")
 
 
 def output_count(inputs: int, factor: int) -> int:
     return inputs if factor == 1 else max(inputs // factor - (TAPS - 1), 0)
 
 
-def decimate(values: np.ndarray, first: int, factor: int, sums: np.ndarray) -> np.ndarray:
-    """The outputs that the complex `values` (times, lanes), from input number `first` on, complete.
+def decimate(signal: np.ndarray, first: int, factor: int, sums: np.ndarray) -> np.ndarray:
+    """The outputs that `signal` (blocks, times, 2, LANES), from input number `first` on, completes.
 
-    `sums` (TAPS, lanes) carries the unfinished ones. Outputs that would reach before input 0 are dropped.
+    `sums` (blocks, TAPS, 2, LANES) carries the unfinished ones. Outputs that would reach before input 0 are dropped.
     """
     if factor == 1:
-        return values
-    last = first + len(values)
-    out = np.empty((last // factor - first // factor, values.shape[1]), complex)
-    _filter_natively(values.view(float), first, factor, _TABLE, sums.view(float), out.view(float))
-    return out[len(out) - (output_count(last, factor) - output_count(first, factor)) :]
+        return signal
+    last = first + signal.shape[1]
+    out = aligned((len(signal), last // factor - first // factor, *signal.shape[2:]))
+    _low_pass(signal, first, factor, _TABLE, np.empty(TAPS), sums, out)
+    return out[:, out.shape[1] - (output_count(last, factor) - output_count(first, factor)) :]

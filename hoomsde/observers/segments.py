@@ -1,11 +1,17 @@
-"""Half-overlapping Hann segments of a stream, and their Fourier transforms."""
+"""Half-overlapping Hann segments of a signal (blocks, times, 2, LANES), and their Fourier transforms."""
 
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from integrators.compiler.native import native
+from integrators.compiler.native import native_from
+from integrators.lanes import LANES, aligned
+
+_transform = native_from("hoomsde.observers.lane_loops", "transform")
+_RADICES = (5, 3, 4, 2)
+_LEAF = 256
 
 
 class Segments:
@@ -28,44 +34,59 @@ class Segments:
     def count(self, values: int) -> int:
         return max(2 * values // self.length - 1, 0)
 
-    def completed(self, values: np.ndarray, first: int, ring: np.ndarray) -> Iterator[int]:
-        """Puts `values` (times, lanes) into `ring` (lanes, length), and yields each segment's number while it is there.
-
-        `first` counts the values that came before.
-        """
+    def completed(self, signal: np.ndarray, first: int, ring: np.ndarray) -> Iterator[int]:
+        """Puts `signal` into `ring`, and yields each segment's number while it is there. `first` values came before."""
         half, done = self.length // 2, 0
-        while done < len(values):
+        while done < signal.shape[1]:
             place = (first + done) % self.length
-            taken = min(half - place % half, len(values) - done)
-            ring[:, place : place + taken] = values[done : done + taken].T
+            taken = min(half - place % half, signal.shape[1] - done)
+            ring[:, place : place + taken] = signal[:, done : done + taken]
             done += taken
             if (first + done) % half == 0 and first + done >= self.length:
                 yield self.count(first + done) - 1
 
-    def transform(self, ring: np.ndarray, number: int) -> np.ndarray:
-        """Of the segment that `ring` holds: (lanes, length), in the order of `numpy.fft`."""
-        windowed = np.empty_like(ring)
-        _apply_natively(_window(self.length, self.interval), ring.view(float), number % 2, windowed.view(float))
-        return np.fft.fft(windowed, out=windowed)
+    def transform(self, ring: np.ndarray, number: int, power: np.ndarray, picks: np.ndarray) -> np.ndarray:
+        """Adds |X|² of the segment to `power` (blocks, bins, 1, LANES), and gives X at the bins `picks`."""
+        start, window = number % 2 * self.length // 2, _window(self.length, self.interval)
+        if plan := _fourier_plan(self.length, self.reach):
+            picked, work = aligned((len(ring), len(picks), 2, LANES)), aligned(ring.shape[1:])
+            _transform(ring, start, window, *plan, power, plan.places[picks], picked, work)
+            return picked
+        values = np.roll(ring[:, :, 0] + 1j * ring[:, :, 1], -start, axis=1)
+        spectrum = np.fft.fft(values * window[:, None], axis=1)[:, self.bins]
+        power[:, :, 0] += abs(spectrum) ** 2
+        return np.stack([spectrum[:, picks].real, spectrum[:, picks].imag], axis=2)
 
 
-def _apply(window: np.ndarray, ring: np.ndarray, older_half: int, out: np.ndarray) -> None:
-    size = window.shape[1]
-    for lane in range(len(ring)):
-        for half in range(2):
-            weights, source, target = window[half], ring[lane, (half ^ older_half) * size :], out[lane, half * size :]
-            for k in range(size):
-                target[k] = weights[k] * source[k]
+class _FourierPlan(NamedTuple):
+    stages: np.ndarray
+    twiddles: np.ndarray
+    leaf: int
+    places: np.ndarray
 
 
-_apply_natively = native(_apply, reorder=False)
+@lru_cache(maxsize=4)
+def _fourier_plan(length: int, reach: int) -> _FourierPlan | None:
+    """None for a length with a prime factor above 5, which is left to NumPy."""
+    digits = np.arange(-reach, reach + 1) % length
+    stages, twiddles, places, size, first = [], [], np.zeros_like(digits), length, 0
+    for radix in _RADICES:
+        while size % radix == 0:
+            turns = np.outer(np.arange(size // radix), np.arange(radix)) / size
+            twiddles.append(np.exp(-2j * np.pi * turns).view(float).ravel())
+            size //= radix
+            stages.append((radix, size, first))
+            digits, places, first = digits // radix, places + digits % radix * size, first + len(twiddles[-1])
+    if size > 1:
+        return None
+    leaf = next(radix * m for radix, m, _ in stages if radix * m <= _LEAF)
+    return _FourierPlan(np.array(stages), np.concatenate(twiddles), leaf, places)
 
 
 @lru_cache(maxsize=4)
 def _window(length: int, interval: float) -> np.ndarray:
-    """Its two halves, with each value twice: for the real part and the imaginary."""
     hann = np.sin(np.pi * np.arange(length) / length) ** 2
-    return np.repeat(hann * np.sqrt(interval / (hann**2).sum()), 2).reshape(2, length)
+    return hann * np.sqrt(interval / (hann**2).sum())
 
 
 def independent_segments(count: int) -> float:

@@ -9,6 +9,7 @@ from hoomsde.observers.base import Batch, Flight, Frame, Observer
 from hoomsde.observers.segments import Segments, droop
 from hoomsde.observers.tallies import Contribution, Moments, Pooled, Shapes, Totals, hold_last
 from integrators.ensemble import Stretch
+from integrators.lanes import LANES, from_blocks, to_blocks
 
 
 class Spectrogram(Observer):
@@ -23,7 +24,7 @@ class Spectrogram(Observer):
         return Moments.shapes("spectrogram", (self.frame.points, self._windows), 2 * len(self._segments.offsets))
 
     def carried(self, lanes: int) -> Shapes:
-        return {"spectrogram": ((lanes, self._segments.length), complex)}
+        return {"spectrogram": ((lanes // LANES, self._segments.length, 2, LANES), float)}
 
     def reads_samples(self, batch: Batch) -> bool:
         return True
@@ -31,14 +32,13 @@ class Spectrogram(Observer):
     def observe(self, flight: Flight, stretch: Stretch) -> Iterator[Contribution]:
         if stretch.first_sample == 0:  # no interval ends at t = 0
             return
-        batch, field = flight.batch, self.frame.layout.take(stretch.samples, "a_out", axis=1)
-        ring = flight.carried["spectrogram"]
-        for window in self._segments.completed(field, stretch.first_sample - 1, ring):
-            transform = self._segments.transform(ring, window).take(self._segments.bins, axis=1)
-            end = (window + 2) * self._segments.length // 2
-            moments = Moments.of(
-                batch.by_point(transform.view(float).T), self.alive_at(flight, slice(end, end + 1))[:, 0]
-            )
+        batch, segments, ring = flight.batch, self._segments, flight.carried["spectrogram"]
+        field, bins = to_blocks(stretch.samples[:, self.frame.layout.rows("a_out")]), len(segments.bins)
+        for window in segments.completed(field, stretch.first_sample - 1, ring):
+            transform = segments.transform(ring, window, np.zeros((len(ring), bins, 1, LANES)), np.arange(bins))
+            end = (window + 2) * segments.length // 2
+            alive = self.alive_at(flight, slice(end, end + 1))[:, 0]
+            moments = Moments.of(batch.by_point(from_blocks(transform).reshape(2 * bins, -1)), alive)
             yield Pooled("spectrogram", (batch.point_slice, window), moments)
 
     def report(self, totals: Totals) -> Datasets:

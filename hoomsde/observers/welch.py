@@ -11,31 +11,11 @@ from hoomsde.observers.base import Flight, Frame, Observer
 from hoomsde.observers.segments import Segments, droop, independent_segments
 from hoomsde.observers.tallies import Contribution, Moments, Pooled, Shapes, Totals
 from hoomsde.quantities import Quantity
-from integrators.compiler.native import native
+from integrators.compiler.native import native_from
 from integrators.ensemble import Stretch
-from integrators.lanes import padded
+from integrators.lanes import LANES, aligned, from_blocks, to_blocks
 
-_TRANSFORM_BYTES = 2**19
-"""So many lanes are transformed at once as stay in the cache."""
-
-
-def _add_power(transform: np.ndarray, power: np.ndarray) -> None:
-    reach = power.shape[1] // 2
-    for lane in range(len(power)):
-        for source, target in (transform[lane, -reach:], power[lane, :reach]), (transform[lane], power[lane, reach:]):
-            for k in range(len(target)):
-                target[k] += source[k].real ** 2 + source[k].imag ** 2
-
-
-def _centre(ticks: np.ndarray, real: int, imaginary: int, level: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
-    for t in range(len(ticks)):
-        x, y, signal = ticks[t, real], ticks[t, imaginary], out[t]
-        for lane in range(len(signal)):
-            dx, dy = x[lane] - level[0, lane], y[lane] - level[1, lane]
-            signal[lane] = complex(weights[0, 0] * dx + weights[1, 0] * dy, weights[0, 1] * dx + weights[1, 1] * dy)
-
-
-_add_power_natively, _centre_natively = native(_add_power, reorder=False), native(_centre, reorder=False)
+_read_signal = native_from("hoomsde.observers.lane_loops", "read_signal")
 
 
 @dataclass(frozen=True)
@@ -71,8 +51,7 @@ class Welch(Observer):
         super().__init__(frame)
         self._band, self._quantity, self._floor = band, quantity, floor
         self._level = np.array([level.real, level.imag])
-        weights = np.array(quantity.weights, complex) * [1, frame.layout.is_complex(integral)]
-        self._weights = weights.view(float).reshape(2, 2)
+        self._weights = np.array([quantity.weights], complex) * [1, frame.layout.is_complex(integral)]
         self._rows, self._name = frame.tick_rows(integral), f"spectra/{quantity.name}"
         # A Hann window spreads a constant over three bins, and no further.
         zero = band.segments.reach - band.centre_bin
@@ -85,48 +64,43 @@ class Welch(Observer):
 
     def carried(self, lanes: int) -> Shapes:
         segments = self._band.segments
-        return {
-            f"{self._name}/filter": ((decimation.TAPS, lanes), complex),
-            f"{self._name}/ring": ((lanes, segments.length), complex),
-            f"{self._name}/power": ((lanes, 2 * segments.reach + 1), float),
-            f"{self._name}/zero": ((lanes, len(self._mean_bins)), complex),
+        rows = {
+            "filter": (decimation.TAPS, 2),
+            "ring": (segments.length, 2),
+            "power": (2 * segments.reach + 1, 1),
+            "zero": (len(self._mean_bins), 2),
         }
+        return {f"{self._name}/{part}": ((lanes // LANES, *shape, LANES), float) for part, shape in rows.items()}
+
+    def _parts(self, flight: Flight, *parts: str) -> list[np.ndarray]:
+        return [flight.carried[f"{self._name}/{part}"] for part in parts]
 
     def observe(self, flight: Flight, stretch: Stretch) -> tuple[()]:
-        band, size = self._band, flight.batch.size
-        skipped = max(band.first_tick - stretch.first_tick, 0)
+        band, skipped = self._band, max(self._band.first_tick - stretch.first_tick, 0)
         ticks, first = stretch.ticks[skipped:], stretch.first_tick + skipped - band.first_tick
-        if not len(ticks):
-            return ()
-        sums, ring, power, zero = (
-            flight.carried[f"{self._name}/{part}"] for part in ("filter", "ring", "power", "zero")
-        )
-        values = decimation.decimate(self._signal(ticks, first, flight.ensemble.points), first, band.factor, sums)
-        before = decimation.output_count(first, band.factor)
-        at_once = max(_TRANSFORM_BYTES // ring[0].nbytes // 2, 1) * 2
-        for number in band.segments.completed(values[:, :size], before, ring[:size]):
-            for lanes in (slice(lane, min(lane + at_once, size)) for lane in range(0, size, at_once)):
-                transform = band.segments.transform(ring[lanes], number)
-                zero[lanes] += transform[:, self._mean_bins - band.segments.reach]
-                _add_power_natively(transform, power[lanes])
+        if len(ticks):
+            sums, ring, power, zero = self._parts(flight, "filter", "ring", "power", "zero")
+            signal = decimation.decimate(self._signal(ticks, first, flight.ensemble.points), first, band.factor, sums)
+            for number in band.segments.completed(signal, decimation.output_count(first, band.factor), ring):
+                zero += band.segments.transform(ring, number, power, self._mean_bins)
         return ()
 
     def _signal(self, ticks: np.ndarray, first: int, points: np.ndarray) -> np.ndarray:
-        """The quantity less its rough mean, shifted in frequency: (times, lanes)."""
-        band, rows, signal = self._band, self._rows, np.empty((len(ticks), ticks.shape[2]), complex)
-        level = np.ascontiguousarray(self._level[:, padded(points)])
-        _centre_natively(ticks, rows.start, rows.stop - 1, level, self._weights, signal)
+        """The quantity less its rough mean, shifted in frequency: (blocks, times, 2, LANES)."""
+        band, rows, weights, level = self._band, self._rows, self._weights, to_blocks(self._level[:, points])
         if band.centre_bin:
             period = band.segments.length * band.factor  # whole numbers keep the phase exact in long runs
             turns = (first * band.centre_bin % period) / period + np.arange(len(ticks)) * (band.centre_bin / period)
-            signal *= np.exp(-2j * np.pi * turns)[:, None]
+            weights = weights * np.exp(-2j * np.pi * turns)[:, None]
+        signal = aligned((len(level), len(ticks), 2, LANES))
+        _read_signal(ticks, rows.start, rows.stop - 1, level, weights.view(float), signal)
         return signal
 
     def finish(self, flight: Flight) -> Iterator[Contribution]:
         batch, alive = flight.batch, flight.batch.by_point(flight.ensemble.alive)
-        power, zero = (flight.carried[f"{self._name}/{part}"].T / self._band.count for part in ("power", "zero"))
-        yield Pooled(f"{self._name}/power", batch.point_slice, Moments.of(batch.by_point(power), alive))
-        at_zero = batch.by_point(np.stack([power[self._mean_bins], zero.real, zero.imag], axis=1))
+        power, zero = (from_blocks(part) / self._band.count for part in self._parts(flight, "power", "zero"))
+        yield Pooled(f"{self._name}/power", batch.point_slice, Moments.of(batch.by_point(power[:, 0]), alive))
+        at_zero = batch.by_point(np.concatenate([power[self._mean_bins], zero], axis=1))
         yield Pooled(f"{self._name}/zero", batch.point_slice, Moments.of(at_zero, alive[:, None], products=True))
 
     def report(self, totals: Totals) -> Datasets:

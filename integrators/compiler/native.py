@@ -10,7 +10,9 @@ import inspect
 import threading
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -78,6 +80,12 @@ def native(function: Callable[..., None], reorder: bool) -> Native:
     """Compiles a loop over arrays. With `reorder`, its sums vectorise, and round as the lanes fall."""
     source = Path(inspect.getfile(function)).read_text(encoding="utf-8")
     return Native(lambda: function, function.__name__ + source, reorder)
+
+
+def native_from(module: str, function: str) -> Native:
+    """The same for a module that imports Numba, and so is itself imported only if the cache has no code."""
+    source = Path(str(getattr(find_spec(module), "origin", ""))).read_text(encoding="utf-8")
+    return Native(lambda: getattr(import_module(module), function), function + source)
 
 
 @cache

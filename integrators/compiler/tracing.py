@@ -22,7 +22,7 @@ _BY_PARTS = {
 """f(X + iY), in forms that overflow only where f does."""
 
 
-def _times(x: Pair, y: Pair) -> Pair:
+def times(x: Pair, y: Pair) -> Pair:
     return x[0] * y[0] - x[1] * y[1], x[0] * y[1] + x[1] * y[0]
 
 
@@ -48,7 +48,7 @@ class Tracer:
         if expr.is_Add:
             return reduce(lambda x, y: (x[0] + y[0], x[1] + y[1]), map(self, expr.args))
         if expr.is_Mul:
-            return reduce(_times, map(self, sorted(expr.args, key=self._turn)))
+            return reduce(times, map(self, sorted(expr.args, key=self._turn)))
         if expr.is_Pow:
             return self._power(*expr.args)
         return self._function(expr.func, self(expr.args[0]))
@@ -65,8 +65,8 @@ class Tracer:
             return _norm(self(base.args[0])), 0.0
         if exponent.is_Integer and exponent > 0:
             half = self(base ** (exponent // 2))
-            square = _times(half, half)
-            return _times(square, self(base)) if exponent % 2 else square
+            square = times(half, half)
+            return times(square, self(base)) if exponent % 2 else square
         if exponent.is_Integer:
             real, imaginary = value = self(base**-exponent)
             if imaginary == 0:
@@ -80,7 +80,7 @@ class Tracer:
         if power[1] == 0:  # in polar form a zero base stays finite
             size = apply("power", modulus, power[0])
             return size * apply("cos", angle * power[0]), size * apply("sin", angle * power[0])
-        return self._function(sp.exp, _times(power, (apply("log", modulus), angle)))
+        return self._function(sp.exp, times(power, (apply("log", modulus), angle)))
 
     def _function(self, function: Any, value: Pair) -> Pair:
         real, imaginary = value

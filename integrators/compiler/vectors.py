@@ -22,11 +22,12 @@ _C_NAMES = {"power": "pow", "arctan": "atan", "arctan2": "atan2"}
 
 
 class Rows:
-    """An array of shape (rows, LANES), read and written a row at a time."""
+    """An array of shape (rows, LANES), read and written a row at a time. One of shape (rows) serves all lanes."""
 
     def __init__(self, context: Any, builder: ir.IRBuilder, array_type: Any, array: Any) -> None:
         fields = context.make_array(array_type)(context, builder, array)
         self._builder, self._data = builder, fields.data
+        self._shared = array_type.ndim == 1
         contiguous = array_type.layout == "C"
         self._stride = cgutils.intp_t(8 * LANES) if contiguous else builder.extract_value(fields.strides, 0)
 
@@ -35,6 +36,10 @@ class Rows:
         return cgutils.pointer_add(self._builder, self._data, offset, vector_type.as_pointer())
 
     def load(self, row: int, vector_type: ir.VectorType = DOUBLES) -> Any:
+        if self._shared:
+            number = self._builder.load(cgutils.gep(self._builder, self._data, row))
+            first = self._builder.insert_element(DOUBLES(ir.Undefined), number, cgutils.int32_t(0))
+            return self._builder.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, LANES)(None))
         return self._builder.load(self._pointer(row, vector_type), align=8)
 
     def store(self, row: int, value: Any) -> None:

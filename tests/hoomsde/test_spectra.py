@@ -12,6 +12,7 @@ from hoomsde.dataset import Dataset
 from hoomsde.observers import decimation
 from hoomsde.observers.segments import Segments
 from hoomsde.theory.spectra import Spectrum
+from integrators.lanes import from_blocks, to_blocks
 
 pytestmark = pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning")
 
@@ -173,24 +174,32 @@ def test_an_unresolved_or_unsettled_run_is_warned_of_and_the_window_accounted_fo
     assert sum("not settled" in str(warning.message) for warning in caught) >= 2
 
 
-def test_segments_equal_scipy_however_the_stream_is_cut():
-    rng = np.random.default_rng(0)
-    values, segments = rng.normal(size=(1000, 2)) + 1j * rng.normal(size=(1000, 2)), Segments(64, 0.3)
-    ring, cuts = np.zeros((2, 64), complex), [0, 5, 32, 33, 500, 1000]
-    pieces = [(values[first:last], first) for first, last in pairwise(cuts)]
-    powers = [abs(segments.transform(ring, k)) ** 2 for piece in pieces for k in segments.completed(*piece, ring)]
-    frequency, expected = signal.welch(values.T, 1 / 0.3, nperseg=64, detrend=False, return_onesided=False)
+def as_signal(values):
+    return to_blocks(np.stack([values.real, values.imag], axis=1))
+
+
+@pytest.mark.parametrize("length", [8, 64, 90, 600, 1024, 2250, 154])
+def test_segments_equal_scipy_however_the_stream_is_cut(length):
+    values, segments = np.random.default_rng(0).normal(size=(6000, 32)).view(complex), Segments(length, 0.3)
+    ring, power, picks = np.zeros((2, length, 2, 8)), np.zeros((2, len(segments.bins), 1, 8)), np.array([0, 2])
+    for first, last in pairwise([0, 5, 32, 33, 500, 6000]):
+        for number in segments.completed(as_signal(values[first:last]), first, ring):
+            picked = from_blocks(segments.transform(ring, number, power, picks))
+    frequency, expected = signal.welch(values, 1 / 0.3, nperseg=length, detrend=False, return_onesided=False, axis=0)
     assert segments.offsets == pytest.approx(2 * np.pi * frequency[segments.bins])
-    assert np.mean(powers, axis=0) == pytest.approx(expected)
+    assert np.allclose(from_blocks(power)[:, 0] / segments.count(6000), expected[segments.bins], rtol=1e-11)
+    window = signal.get_window("hann", length)[:, None]
+    last = np.fft.fft(window * values[number * length // 2 :][:length], axis=0) * np.sqrt(0.3 / (window**2).sum())
+    assert np.allclose(picked[:, 0] + 1j * picked[:, 1], last[segments.bins[picks]], rtol=1e-11)
 
 
 @pytest.mark.parametrize("factor", [2, 7, 300])
 def test_decimation_passes_half_of_nyquist_and_stops_what_would_alias(factor):
     cycles = np.array([0, 0.1, -0.25, 0.75, -0.9, 1.0])
     values = np.exp(2j * np.pi * np.arange(60 * factor)[:, None] * cycles / factor)
-    sums, cut = np.zeros((decimation.TAPS, len(cycles)), complex), 17 * factor + 1
-    parts = decimation.decimate(values[:cut], 0, factor, sums), decimation.decimate(values[cut:], cut, factor, sums)
-    gain = abs(np.concatenate(parts))
+    sums, cuts = np.zeros((1, decimation.TAPS, 2, 8)), pairwise([0, 17 * factor + 1, len(values)])
+    parts = [decimation.decimate(as_signal(values[first:last]), first, factor, sums)[0] for first, last in cuts]
+    gain = np.linalg.norm(np.concatenate(parts), axis=1)
     assert len(gain) == decimation.output_count(len(values), factor)
     assert abs(gain[:, :3] - 1).max() < 1e-4
     assert gain[:, 3:].max() < 1e-4
