@@ -11,7 +11,7 @@ from integrators.errors import SDEError
 from integrators.lanes import CHUNK, LANES, aligned, to_blocks
 from integrators.taps import Taps
 
-_PIECE_BYTES = 2**16
+_PIECE_BYTES = 2**17
 _NO_NOISE = np.empty((0, 0, 0))
 _NO_SIGNALS = np.empty((1, 1, 0, LANES))
 
@@ -75,6 +75,7 @@ class LoadedKernel:
             ticks,
             samples,
             taps.table,
+            len(ensemble.points),
             int(taps.store_samples),
             in_piece * steps_per_sample,
             *position,

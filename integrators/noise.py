@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,9 +14,14 @@ DYNAMICS, READOUT, INITIAL = range(3)
 """What a stream is for. Each purpose has its own, so that none shifts another."""
 
 
+@lru_cache(maxsize=16)
+def _key(seed: int, purpose: int) -> np.ndarray:
+    return np.random.SeedSequence(seed, spawn_key=(purpose,)).generate_state(4, np.uint64)
+
+
 def seed_streams(seed: int, trajectories: np.ndarray, purposes: Sequence[int]) -> np.ndarray:
     """Generator states (blocks, purposes, 4, LANES). Each depends on seed, purpose and trajectory alone."""
-    keys = [np.random.SeedSequence(seed, spawn_key=(p,)).generate_state(4, np.uint64) for p in purposes]
+    keys = [_key(seed, purpose) for purpose in purposes]
     # SplitMix64's mixer is a bijection, so no two trajectories share a state.
     z = np.array(keys)[..., None] + np.asarray(trajectories, np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

@@ -85,9 +85,13 @@ def whole_run(task: Task, rounds: int, command_seconds: float) -> dict[str, floa
 
         repeats = max(round(1e9 * command_seconds / (costs["in Python"] * task.work)), 1)
         long = replace(task, trajectories=repeats * task.trajectories)
-        run_file.write_text(own.setup_for(long, observed).to_toml())
-        began = time.perf_counter()
-        arguments = ["run", str(run_file), "-o", str(result), "--overwrite", "--threads", "1"]
-        subprocess.run([*COMMAND, *arguments], capture_output=True, check=True)
-        seconds = time.perf_counter() - began
-    return costs | {f"as a command of {seconds:.0f} s": 1e9 * seconds / long.work}
+
+        def command(changes: dict[str, object]) -> float:
+            run_file.write_text(own.setup_for(long, changes).to_toml())
+            began = time.perf_counter()
+            arguments = ["run", str(run_file), "-o", str(result), "--overwrite", "--threads", "1"]
+            subprocess.run([*COMMAND, *arguments], capture_output=True, check=True)
+            return 1e9 * (time.perf_counter() - began) / long.work
+
+        commands = np.median([[command({}), command(observed)] for _ in range(min(rounds, 3))], axis=0)
+    return costs | dict(zip(("bare, as a command", "whole, as a command"), commands.tolist(), strict=True))

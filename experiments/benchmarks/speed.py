@@ -79,10 +79,10 @@ def main(arguments: list[str] | None = None) -> int:
             record["schemes"] = _show("The schemes", costs)
             record["whole_run"] = _show(
                 "A whole run, sampled every 10 steps, with the spectrum of a_out and the HDF5 file",
-                overheads.whole_run(long, rounds, command_seconds=0 if options.quick else 20),
+                overheads.whole_run(long, rounds, command_seconds=0 if options.quick else 8),
             )
             record["single"] = _show("A single trajectory", overheads.single_trajectory(single, rounds, options))
-        record["two_threads"] = overheads.two_thread_gain(long, rounds)
+        record["two_threads"] = overheads.two_thread_gain(replace(long, steps=4 * long.steps), rounds)
         print(f"\nTwo threads on two cores are {record['two_threads']:.2f} times as fast as one.")
     harness.save(options.out, "speed", record)
     return 0 if record["agree"] else 1

@@ -17,10 +17,10 @@ OPERATIONS_PER_SECOND = 4e9
 """Vector operations on one core. It sizes legs and announces costs; no number in a result depends on it."""
 _TABLE_COST = 600
 """What it takes to tabulate a drive for one step, in those operations."""
-_STRETCH_BYTES = 2**21
+_STRETCH_BYTES = 2**20
 _CARRIED_BYTES = 2**23
 _LEG_BYTES = 2**22
-_LEG_SECONDS = 0.2
+_LEG_SECONDS = 0.1
 
 
 def zeros(shapes: Shapes) -> Totals:
@@ -43,7 +43,7 @@ class Job:
         self.totals: Shapes = {name: shape for o in observers for name, shape in o.totals().items()}
         # Batches depend on the run alone, so statistics add up in one order on any number of threads.
         blocks = blocks_for(frame.points * frame.trajectories)
-        wanted = max(min(blocks // 8, 16), min(blocks // 64, 32), 1)
+        wanted = max(min(blocks // 8, 16), min(blocks // 64, 64), 1)
         fitting = max(min(wanted, _CARRIED_BYTES // self.carried_bytes(LANES)), 1)
         self.lanes = LANES * 2 ** (fitting.bit_length() - 1)
 
@@ -99,7 +99,7 @@ class Job:
         return Flight(batch, ensemble, carried)
 
     def fly(self, flight: Flight, length: int = 1) -> Leg:
-        """Advances `flight` in place, by `length` times a fifth of a second's work or so."""
+        """Advances `flight` in place, by `length` times a tenth of a second's work or so."""
         ensemble, frame, per_sample = flight.ensemble, self.frame, self.frame.clock.steps_per_sample
         first = ensemble.step // per_sample + (ensemble.step > 0)
         enough, steps_left = first + length * self._leg_samples, length * self._leg_steps

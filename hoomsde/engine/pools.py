@@ -13,7 +13,7 @@ from hoomsde.errors import InputError
 from hoomsde.limits import MAX_THREADS
 from hoomsde.observers.base import Flight
 
-_CLUSTER_LEG = 5
+_CLUSTER_LEG = 10
 """Legs on a cluster are this much longer, since each costs a round trip."""
 
 

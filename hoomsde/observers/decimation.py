@@ -18,7 +18,7 @@ def _phase_table() -> np.ndarray:
 
 
 _TABLE = _phase_table()
-_low_pass = native_from("hoomsde.observers.lane_loops", "low_pass")
+_low_pass = native_from("hoomsde.observers.spectral_loops", "low_pass")
 
 
 def output_count(inputs: int, factor: int) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from integrators.compiler.native import native_from
 from integrators.lanes import LANES, aligned
 
-_transform = native_from("hoomsde.observers.lane_loops", "transform")
+_transform = native_from("hoomsde.observers.spectral_loops", "transform")
 _RADICES = (5, 3, 4, 2)
 _LEAF = 256
 

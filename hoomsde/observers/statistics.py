@@ -7,53 +7,12 @@ import numpy as np
 from hoomsde.dataset import Dataset, Datasets
 from hoomsde.observers.base import Batch, Flight, Frame, Observer, Tapped, sample_slice
 from hoomsde.observers.tallies import Contribution, Moments, Pooled, Shapes, Totals, hold_last
-from integrators.compiler.native import native
+from integrators.compiler.native import native_from
 from integrators.ensemble import Stretch
-from integrators.lanes import LANES
+from integrators.lanes import LANES, aligned_copy
 from integrators.taps import Tap
 
-
-def _tally(
-    samples: np.ndarray,  # (samples, rows, lanes)
-    first_sample: int,
-    rows: np.ndarray,  # as Frame.part_rows gives them
-    state: np.ndarray,  # the ensemble's, whose last row is the age
-    steps_per_sample: int,
-    age: np.ndarray,  # (points, trajectories): scratch
-    first_tallied: int,
-    count: np.ndarray,  # (samples, points)
-    mean: np.ndarray,  # (samples, points, variables, 3): of Re x, Im x and |x|²
-    scatter: np.ndarray,
-) -> None:
-    n = age.shape[1]
-    for p in range(len(age)):
-        for i in range(n):
-            age[p, i] = state[(p * n + i) // LANES, -1, (p * n + i) % LANES]
-    for k in range(len(samples)):
-        s, step = first_sample + k - first_tallied, float((first_sample + k) * steps_per_sample)
-        for p in range(len(age)):
-            ages, alive = age[p], 0
-            for i in range(n):
-                alive += ages[i] >= step
-            count[s, p], weight = alive, 1 / max(alive, 1)
-            for v in range(len(rows)):
-                real, imaginary = samples[k, rows[v, 0], p * n :], samples[k, rows[v, 1], p * n :]
-                is_complex = 1.0 * (rows[v, 0] != rows[v, 1])
-                mean_x = mean_y = mean_q = sum_x = sum_y = sum_q = 0.0
-                for i in range(n):
-                    x, y = real[i], imaginary[i] * is_complex
-                    x, y = (x, y) if ages[i] >= step else (0.0, 0.0)
-                    mean_x, mean_y, mean_q = mean_x + x, mean_y + y, mean_q + (x * x + y * y)
-                mean_x, mean_y, mean_q = mean_x * weight, mean_y * weight, mean_q * weight
-                for i in range(n):
-                    x, y = real[i], imaginary[i] * is_complex
-                    x, y, q = (x - mean_x, y - mean_y, x * x + y * y - mean_q) if ages[i] >= step else (0.0, 0.0, 0.0)
-                    sum_x, sum_y, sum_q = sum_x + x * x, sum_y + y * y, sum_q + q * q
-                mean[s, p, v, 0], mean[s, p, v, 1], mean[s, p, v, 2] = mean_x, mean_y, mean_q
-                scatter[s, p, v, 0], scatter[s, p, v, 1], scatter[s, p, v, 2] = sum_x, sum_y, sum_q
-
-
-_tally_natively = native(_tally, reorder=True)
+_tally = native_from("hoomsde.observers.sample_loops", "tally")
 
 
 class Statistics(Observer):
@@ -67,8 +26,8 @@ class Statistics(Observer):
         return Moments.shapes("series", (self.frame.points, self.frame.intervals + 1), 3 * len(self._rows))
 
     def tap(self, flight: Flight, samples: range) -> Tapped:
-        batch, steps = flight.batch, self.frame.clock.steps_per_sample
-        shape, age = (len(samples), len(batch.points)), np.empty((len(batch.points), len(batch.trajectories)))
+        batch, state, variables = flight.batch, flight.ensemble.state, len(self._rows)
+        shape = len(samples), len(batch.points)
         count, (mean, scatter) = np.empty(shape, np.int64), np.empty((2, *shape, len(self._rows), 3))
 
         def collect(stop: int) -> Iterator[Contribution]:
@@ -76,8 +35,9 @@ class Statistics(Observer):
             moments = Moments(*(part[: stop - samples.start].swapaxes(0, 1) for part in parts))
             yield Pooled("series", (batch.point_slice, slice(samples.start, stop)), moments)
 
-        state = flight.ensemble.state
-        return Tapped(Tap(_tally_natively, self._rows, state, steps, age, samples.start, count, mean, scatter), collect)
+        sizes = self.frame.clock.steps_per_sample, len(batch.trajectories)
+        scratch = (aligned_copy(np.zeros(s)) for s in ((len(state), 1, LANES), (variables, 5), 1, (variables, 6, LANES)))
+        return Tapped(Tap(_tally, self._rows, state, *sizes, *scratch, samples.start, count, mean, scatter), collect)
 
     def report(self, totals: Totals) -> Datasets:
         frame, series = self.frame, Moments.stored(totals, "series")

@@ -15,7 +15,7 @@ from integrators.compiler.native import native_from
 from integrators.ensemble import Stretch
 from integrators.lanes import LANES, aligned, from_blocks, to_blocks
 
-_read_signal = native_from("hoomsde.observers.lane_loops", "read_signal")
+_read_signal = native_from("hoomsde.observers.spectral_loops", "read_signal")
 
 
 @dataclass(frozen=True)

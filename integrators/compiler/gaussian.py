@@ -32,7 +32,7 @@ def _as(element: ir.Type, vector: Any) -> ir.VectorType:
     return ir.VectorType(element, vector.type.count)
 
 
-def _pick(b: ir.IRBuilder, first: Any, second: Any, places: range) -> Any:
+def _pick(b: ir.IRBuilder, first: Any, second: Any, places: Sequence[int]) -> Any:
     return b.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(places))(list(places)))
 
 
@@ -52,7 +52,7 @@ def _xoshiro(b: ir.IRBuilder, s: list[Any]) -> Any:
     word = b.add(_rotate(b, b.add(s[0], s[3]), 23), s[0])
     second, third, shifted = b.xor(s[2], s[0]), b.xor(s[3], s[1]), b.shl(s[1], _like(word, 17))
     s[:] = b.xor(s[0], third), b.xor(s[1], second), b.xor(second, shifted), _rotate(b, third, 45)
-    return b.bitcast(word, ir.VectorType(ir.IntType(32), 2 * LANES))
+    return b.bitcast(word, ir.VectorType(ir.IntType(32), 2 * word.type.count))
 
 
 def _polynomial(b: ir.IRBuilder, x: Any, coefficients: Sequence[float]) -> Any:
@@ -102,14 +102,36 @@ def _emit_draws(count: int, b: ir.IRBuilder, stream: Rows, out: Rows) -> None:
             out.store(DRAW * draw + 2 * half + part, b.fpext(own, DOUBLES))
 
 
+def _emit_lone_draws(b: ir.IRBuilder, stream: Rows, out: Rows) -> None:
+    """LANES draws of the first lane's stream, which share one transform. Every lane gets that lane's numbers."""
+    state = [_pick(b, word, word, range(1)) for word in (stream.load(row, WORDS) for row in range(4))]
+    words = [_xoshiro(b, state) for _ in range(2 * LANES)]
+    for row, word in enumerate(state):
+        stream.store(row, _pick(b, word, word, [0] * LANES))
+    first, second = _joined(b, words[::2]), _joined(b, words[1::2])
+    radius = _radius(b, first, second)
+    for part, projection in enumerate(_direction(b, second)):
+        normals = b.fpext(b.fmul(radius, projection), _as(ir.DoubleType(), radius))
+        for place in range(2 * LANES):
+            out.store(2 * place + part, _pick(b, normals, normals, [place] * LANES))
+
+
 _draw_one, _draw_several = (vector_intrinsic(partial(_emit_draws, count)) for count in (1, AT_ONCE))
+_draw_alone = vector_intrinsic(_emit_lone_draws)
 
 
 @njit(forceinline=True, error_model="numpy")
-def fill(stream: np.ndarray, out: np.ndarray, draws: int) -> None:
-    """Advances a stream (4, LANES), and fills the first DRAW × `draws` rows of `out` (rows, LANES)."""
-    together = draws - draws % AT_ONCE
-    for draw in range(0, together, AT_ONCE):
-        _draw_several((stream, out[DRAW * draw :]))
-    for draw in range(together, draws):
+def fill(stream: np.ndarray, out: np.ndarray, draws: int, alone: bool) -> None:
+    """Advances a stream (4, LANES), and fills the first DRAW × `draws` rows of `out` (rows, LANES).
+
+    If a trajectory is `alone`, all lanes are copies of it, and a quicker way gives the same numbers.
+    """
+    done = 0
+    while alone and done + LANES <= draws:
+        _draw_alone((stream, out[DRAW * done :]))
+        done += LANES
+    while done + AT_ONCE <= draws:
+        _draw_several((stream, out[DRAW * done :]))
+        done += AT_ONCE
+    for draw in range(done, draws):
         _draw_one((stream, out[DRAW * draw :]))

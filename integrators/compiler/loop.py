@@ -29,7 +29,7 @@ def build_loop(kernel: Kernel) -> Callable[..., None]:
     noise_rows, readout_rows = kernel.noise_buffer_rows
 
     @njit(forceinline=True, error_model="numpy")
-    def advance_block(inputs: Any, scratch: Any, outputs: Any, steps: range, clock: Any) -> None:
+    def advance_block(inputs: Any, scratch: Any, outputs: Any, steps: range, clock: Any, alone: bool) -> None:
         (state, stream, constants, maps, signals, supplied), (noise, readout), (ticks, samples) = inputs, scratch, outputs
         in_tick, steps_per_tick, in_sample, ticks_per_sample = clock
         tick, sample, moving = 0, 0, int(len(signals) > 1)
@@ -39,8 +39,8 @@ def build_loop(kernel: Kernel) -> Callable[..., None]:
                 for k in range(chunk):
                     copy_noise((supplied[first + k], noise[k * noise_rows :]))
             else:
-                fill(stream[0], noise, chunk * step_draws)
-            fill(stream[1], readout, (in_tick + chunk) // steps_per_tick * tick_draws)
+                fill(stream[0], noise, chunk * step_draws, alone)
+            fill(stream[1], readout, (in_tick + chunk) // steps_per_tick * tick_draws, False)
             for k in range(chunk):
                 # Within a tick, the half step that ends one step joins the half that begins the next.
                 flow((state, maps[int(in_tick > 0)]))
@@ -67,6 +67,7 @@ def build_loop(kernel: Kernel) -> Callable[..., None]:
         ticks: Array,  # (ticks, rows, lanes)
         samples: Array,  # (samples, rows, lanes), or only those of one piece
         taps: Array,  # (taps, words)
+        trajectories: int,
         stored: int,  # 1 if `samples` holds them all
         piece: int,  # the steps that all blocks take before the taps are called
         steps: int,
@@ -87,7 +88,7 @@ def build_loop(kernel: Kernel) -> Callable[..., None]:
                 lanes, numbers = slice(b * LANES, (b + 1) * LANES), min(b, len(constants) - 1)
                 table = signals[min(b, len(signals) - 1)]
                 inputs = states[b], streams[b], constants[numbers], flows[numbers], table, supplied[:, :, lanes]
-                advance_block(inputs, (noise, readout), (ticks[tick:, :, lanes], fresh[:, :, lanes]), part, clock)
+                advance_block(inputs, (noise, readout), (ticks[tick:, :, lanes], fresh[:, :, lanes]), part, clock, trajectories == 1)
             for words in taps:
                 words[1], words[2], words[3], words[4] = fresh.ctypes.data, count, fresh.shape[1], fresh.shape[2]
                 words[5] = first_sample + sample
@@ -99,4 +100,4 @@ def build_loop(kernel: Kernel) -> Callable[..., None]:
 def fill_normals(streams: Array, out: Array) -> None:
     """Fills `out` (a multiple of DRAW, lanes) from the first of `streams` (blocks, streams, 4, LANES)."""
     for block in range(len(streams)):
-        fill(streams[block, 0], out[:, block * LANES : (block + 1) * LANES], len(out) // DRAW)
+        fill(streams[block, 0], out[:, block * LANES : (block + 1) * LANES], len(out) // DRAW, False)

@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from integrators.compiler.graph import Program
+from integrators.compiler.graph import Graph, Program
 from integrators.lanes import LANES
 
 DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
@@ -43,6 +43,10 @@ class Rows:
         return self._builder.load(self._pointer(row, vector_type), align=8)
 
     def store(self, row: int, value: Any) -> None:
+        if self._shared:
+            first = self._builder.extract_element(value, cgutils.int32_t(0))
+            self._builder.store(first, cgutils.gep(self._builder, self._data, row))
+            return
         self._builder.store(value, self._pointer(row, value.type), align=8)
 
 
@@ -97,6 +101,12 @@ def _operate(builder: ir.IRBuilder, operation: str, operands: Sequence[Any]) -> 
         return llvm_call(builder, _INTRINSICS[operation], *operands)
     if operation == "if_below":
         return builder.select(builder.fcmp_ordered("<", *operands[:2]), operands[2], DOUBLES([0.0] * LANES))
+    if operation == "sum_of_lanes":  # in every lane
+        (total,) = operands
+        for bit in reversed(range(LANES.bit_length() - 1)):
+            partners = ir.VectorType(cgutils.int32_t, LANES)([lane ^ 1 << bit for lane in range(LANES)])
+            total = builder.fadd(total, builder.shuffle_vector(total, total, partners))
+        return total
     return _lane_by_lane(builder, operation, operands)
 
 
@@ -121,3 +131,15 @@ def as_intrinsic(program: Program, *buffers: str) -> Any:
             named[buffer].store(row, result)
 
     return vector_intrinsic(emit)
+
+
+def on_lanes(*buffers: tuple[str, int]) -> Callable[[Callable[..., dict[str, Any]]], Any]:
+    """Traces a function of buffers (name, rows), which returns the new rows of those that it changes."""
+
+    def trace(function: Callable[..., dict[str, Any]]) -> Any:
+        graph = Graph()
+        changed = function(*(graph.load(name, range(rows)) for name, rows in buffers))
+        program = graph.program(**{name: dict(enumerate(rows)) for name, rows in changed.items()})
+        return as_intrinsic(program, *(name for name, _ in buffers))
+
+    return trace

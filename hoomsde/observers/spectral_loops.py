@@ -4,51 +4,37 @@ Imported only to compile. Library FFTs work along one signal and took as long as
 """
 
 import cmath
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numba import njit
 
-from integrators.compiler.graph import Graph
 from integrators.compiler.tracing import Pair, times
-from integrators.compiler.vectors import as_intrinsic
+from integrators.compiler.vectors import on_lanes
 from integrators.lanes import LANES
 
 Array = np.ndarray
 
 
-def _on_lanes(*buffers: tuple[str, int]) -> Callable[[Callable[..., dict[str, Any]]], Any]:
-    """Traces a function of buffers (name, rows), which returns the new rows of those that it changes."""
-
-    def trace(function: Callable[..., dict[str, Any]]) -> Any:
-        graph = Graph()
-        changed = function(*(graph.load(name, range(rows)) for name, rows in buffers))
-        program = graph.program(**{name: dict(enumerate(rows)) for name, rows in changed.items()})
-        return as_intrinsic(program, *(name for name, _ in buffers))
-
-    return trace
-
-
-@_on_lanes(("real", 1), ("imaginary", 1), ("level", 2), ("weights", 4), ("out", 0))
+@on_lanes(("real", 1), ("imaginary", 1), ("level", 2), ("weights", 4), ("out", 0))
 def _combine(real: Any, imaginary: Any, level: Any, weights: Any, _out: Any) -> dict[str, Any]:
     return {"out": weights[:2] * (real[0] - level[0]) + weights[2:] * (imaginary[0] - level[1])}
 
 
 def read_signal(ticks: Array, real: int, imaginary: int, level: Array, weights: Array, signal: Array) -> None:
     """Two rows of `ticks`, less `level` (blocks, 2, LANES), each times its complex weight (times or 1, 4)."""
-    for t in range(len(ticks)):
-        for block in range(len(signal)):
-            rows, now = ticks[t, :, block * LANES : (block + 1) * LANES], weights[min(t, len(weights) - 1)]
-            _combine((rows[real:], rows[imaginary:], level[block], now, signal[block, t]))
+    for block in range(len(signal)):
+        x, y = ticks[:, real:, block * LANES :], ticks[:, imaginary:, block * LANES :]
+        for t in range(len(ticks)):
+            _combine((x[t], y[t], level[block], weights[min(t, len(weights) - 1)], signal[block, t]))
 
 
-@_on_lanes(("value", 2), ("weight", 1), ("sum", 2))
+@on_lanes(("value", 2), ("weight", 1), ("sum", 2))
 def _add_weighted(value: Any, weight: Any, total: Any) -> dict[str, Any]:
     return {"sum": total + value * weight[0]}
 
 
-@_on_lanes(("sum", 2), ("out", 0))
+@on_lanes(("sum", 2), ("out", 0))
 def _take_sum(total: Any, _out: Any) -> dict[str, Any]:
     return {"out": total, "sum": (0.0, 0.0)}
 
@@ -85,7 +71,7 @@ def _dft(x: list[Pair]) -> list[Pair]:
 
 
 def _butterfly(radix: int) -> Any:
-    @_on_lanes(("twiddles", 2 * radix), *((f"x{k}", 2) for k in range(radix)))
+    @on_lanes(("twiddles", 2 * radix), *((f"x{k}", 2) for k in range(radix)))
     def butterfly(twiddles: Any, *x: Pair) -> dict[str, Any]:
         first, *others = _dft(list(x))
         return {"x0": first} | {f"x{k}": times(y, twiddles[2 * k : 2 * k + 2]) for k, y in enumerate(others, 1)}
@@ -111,12 +97,12 @@ def _split(x: Array, radix: int, m: int, twiddles: Array) -> None:
             _five((w, x[j], x[j + m], x[j + 2 * m], x[j + 3 * m], x[j + 4 * m]))
 
 
-@_on_lanes(("value", 2), ("weight", 1), ("out", 0))
+@on_lanes(("value", 2), ("weight", 1), ("out", 0))
 def _weigh(value: Any, weight: Any, _out: Any) -> dict[str, Any]:
     return {"out": value * weight[0]}
 
 
-@_on_lanes(("value", 2), ("power", 1))
+@on_lanes(("value", 2), ("power", 1))
 def _add_power(value: Any, power: Any) -> dict[str, Any]:
     return {"power": power + value @ value}
 
