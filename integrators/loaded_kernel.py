@@ -9,6 +9,7 @@ from integrators.compiler.kernel import Kernel
 from integrators.ensemble import Clock, Ensemble
 from integrators.errors import SDEError
 from integrators.lanes import CHUNK, LANES, aligned, to_blocks
+from integrators.noise import packed_generator
 from integrators.taps import Taps
 
 _PIECE_BYTES = 2**17
@@ -71,11 +72,11 @@ class LoadedKernel:
             *(self._shared if self._flows.shape[-1] == 1 else self._in_lanes(ensemble.points)),
             signals,
             _NO_NOISE if supplied is None else supplied,
+            packed_generator(alone=len(ensemble.points) == 1),
             *(aligned((CHUNK * rows, LANES)) for rows in kernel.noise_buffer_rows),
             ticks,
             samples,
             taps.table,
-            len(ensemble.points),
             int(taps.store_samples),
             in_piece * steps_per_sample,
             *position,

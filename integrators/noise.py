@@ -29,13 +29,18 @@ def seed_streams(seed: int, trajectories: np.ndarray, purposes: Sequence[int]) -
     return to_blocks(z ^ (z >> np.uint64(31)))
 
 
-_fill = native_from("integrators.compiler.loop", "fill_normals")
+_fill = native_from("integrators.compiler.gaussian", "fill")
+
+
+def packed_generator(alone: bool) -> np.ndarray:
+    """The generator's call for one block, in which a kernel sets the addresses and the number of rows."""
+    return _fill.pack(np.empty((1, 1, 4, LANES), np.uint64), np.empty((0, LANES)), int(alone))
 
 
 def normals(streams: np.ndarray, count: int) -> np.ndarray:
     """The next standard normals (count, lanes) of the first purpose in `streams`, which advance."""
     out = aligned((draws_for(count) * DRAW, len(streams) * LANES))
-    _fill(streams, out)
+    _fill(streams, out, 0)
     return out[:count]
 
 

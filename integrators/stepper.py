@@ -70,7 +70,9 @@ class Stepper:
         each, lanes = draws_for(channels) * DRAW, len(ensemble.state) * LANES
         return noise.normals(ensemble.streams, steps * each).reshape(steps, each, lanes)[:, :channels]
 
-    def advance(self, ensemble: Ensemble, steps: int, supplied: np.ndarray | None = None, taps: Taps = NO_TAPS) -> Stretch:
+    def advance(
+        self, ensemble: Ensemble, steps: int, supplied: np.ndarray | None = None, taps: Taps = NO_TAPS
+    ) -> Stretch:
         """Takes `steps` steps. `supplied` stands in for the generator, in the form that `draw` gives."""
         kernel, clock, first = self.kernel, self.clock, ensemble.step
         if supplied is not None:

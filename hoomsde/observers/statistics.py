@@ -36,7 +36,9 @@ class Statistics(Observer):
             yield Pooled("series", (batch.point_slice, slice(samples.start, stop)), moments)
 
         sizes = self.frame.clock.steps_per_sample, len(batch.trajectories)
-        scratch = (aligned_copy(np.zeros(s)) for s in ((len(state), 1, LANES), (variables, 5), 1, (variables, 6, LANES)))
+        scratch = (
+            aligned_copy(np.zeros(s)) for s in ((len(state), 1, LANES), (variables, 5), 1, (variables, 6, LANES))
+        )
         return Tapped(Tap(_tally, self._rows, state, *sizes, *scratch, samples.start, count, mean, scatter), collect)
 
     def report(self, totals: Totals) -> Datasets:

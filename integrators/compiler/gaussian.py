@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit
 
 from integrators.compiler.vectors import DOUBLES, Rows, llvm_call, vector_intrinsic
 from integrators.lanes import DRAW, LANES
@@ -120,18 +119,19 @@ _draw_one, _draw_several = (vector_intrinsic(partial(_emit_draws, count)) for co
 _draw_alone = vector_intrinsic(_emit_lone_draws)
 
 
-@njit(forceinline=True, error_model="numpy")
-def fill(stream: np.ndarray, out: np.ndarray, draws: int, alone: bool) -> None:
-    """Advances a stream (4, LANES), and fills the first DRAW × `draws` rows of `out` (rows, LANES).
+def fill(streams: np.ndarray, out: np.ndarray, alone: int) -> None:
+    """Fills `out` (a multiple of DRAW, lanes) from the first of `streams` (blocks, streams, 4, LANES), which advance.
 
     If a trajectory is `alone`, all lanes are copies of it, and a quicker way gives the same numbers.
     """
-    done = 0
-    while alone and done + LANES <= draws:
-        _draw_alone((stream, out[DRAW * done :]))
-        done += LANES
-    while done + AT_ONCE <= draws:
-        _draw_several((stream, out[DRAW * done :]))
-        done += AT_ONCE
-    for draw in range(done, draws):
-        _draw_one((stream, out[DRAW * draw :]))
+    for block in range(len(streams)):
+        stream, rows, done = streams[block, 0], out[:, block * LANES :], 0
+        while alone and done + DRAW * LANES <= len(out):
+            _draw_alone((stream, rows[done:]))
+            done += DRAW * LANES
+        while done + DRAW * AT_ONCE <= len(out):
+            _draw_several((stream, rows[done:]))
+            done += DRAW * AT_ONCE
+        while done < len(out):
+            _draw_one((stream, rows[done:]))
+            done += DRAW

@@ -1,4 +1,4 @@
-"""The Numba loops: one steps blocks of trajectories with any kernel, one fills arrays with normals."""
+"""The Numba loop that steps blocks of trajectories with any kernel."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from integrators.compiler.gaussian import fill
 from integrators.compiler.graph import Program
 from integrators.compiler.kernel import Kernel
 from integrators.compiler.vectors import as_intrinsic, call_packed
@@ -19,6 +18,14 @@ def _copy_rows(count: int) -> Program:
     return Program(tuple(("load", "in", k) for k in range(count)), tuple(("out", k, k) for k in range(count)))
 
 
+@njit(inline="always")
+def _draw(generator: Array, stream: Array, out: Array, draws: int) -> None:
+    """Calls `gaussian.fill`, as packed for one block. Compiled apart, it is compiled once for all kernels."""
+    if draws:
+        generator[1], generator[6], generator[7] = stream.ctypes.data, out.ctypes.data, DRAW * draws
+        call_packed(generator[0], generator[1:].ctypes.data)
+
+
 def build_loop(kernel: Kernel) -> Callable[..., None]:
     kick = as_intrinsic(kernel.kick, "state", "constants", "noise", "signals")
     flow = as_intrinsic(kernel.flow, "state", "flow")
@@ -28,9 +35,13 @@ def build_loop(kernel: Kernel) -> Callable[..., None]:
     step_draws, tick_draws = draws_for(len(kernel.noise_rows)), draws_for(kernel.readout_count)
     noise_rows, readout_rows = kernel.noise_buffer_rows
 
-    @njit(forceinline=True, error_model="numpy")
-    def advance_block(inputs: Any, scratch: Any, outputs: Any, steps: range, clock: Any, alone: bool) -> None:
-        (state, stream, constants, maps, signals, supplied), (noise, readout), (ticks, samples) = inputs, scratch, outputs
+    @njit(inline="always")
+    def advance_block(inputs: Any, scratch: Any, outputs: Any, steps: range, clock: Any) -> None:
+        (state, stream, constants, maps, signals, supplied), (generator, noise, readout), (ticks, samples) = (
+            inputs,
+            scratch,
+            outputs,
+        )
         in_tick, steps_per_tick, in_sample, ticks_per_sample = clock
         tick, sample, moving = 0, 0, int(len(signals) > 1)
         for first in range(steps.start, steps.stop, CHUNK):
@@ -39,8 +50,8 @@ def build_loop(kernel: Kernel) -> Callable[..., None]:
                 for k in range(chunk):
                     copy_noise((supplied[first + k], noise[k * noise_rows :]))
             else:
-                fill(stream[0], noise, chunk * step_draws, alone)
-            fill(stream[1], readout, (in_tick + chunk) // steps_per_tick * tick_draws, False)
+                _draw(generator, stream[0], noise, chunk * step_draws)
+            _draw(generator, stream[1], readout, (in_tick + chunk) // steps_per_tick * tick_draws)
             for k in range(chunk):
                 # Within a tick, the half step that ends one step joins the half that begins the next.
                 flow((state, maps[int(in_tick > 0)]))
@@ -62,12 +73,12 @@ def build_loop(kernel: Kernel) -> Callable[..., None]:
         flows: Array,  # (blocks or 1, 2, rows, LANES): a half step and a whole one
         signals: Array,  # (blocks or 1, steps or 1, rows, LANES)
         supplied: Array,  # (steps or 0, rows, lanes): noise in place of the generator's
+        generator: Array,  # (words)
         noise: Array,  # (CHUNK × rows, LANES): scratch
         readout: Array,  # (CHUNK × rows, LANES): scratch
         ticks: Array,  # (ticks, rows, lanes)
         samples: Array,  # (samples, rows, lanes), or only those of one piece
         taps: Array,  # (taps, words)
-        trajectories: int,
         stored: int,  # 1 if `samples` holds them all
         piece: int,  # the steps that all blocks take before the taps are called
         steps: int,
@@ -88,16 +99,12 @@ def build_loop(kernel: Kernel) -> Callable[..., None]:
                 lanes, numbers = slice(b * LANES, (b + 1) * LANES), min(b, len(constants) - 1)
                 table = signals[min(b, len(signals) - 1)]
                 inputs = states[b], streams[b], constants[numbers], flows[numbers], table, supplied[:, :, lanes]
-                advance_block(inputs, (noise, readout), (ticks[tick:, :, lanes], fresh[:, :, lanes]), part, clock, trajectories == 1)
+                advance_block(
+                    inputs, (generator, noise, readout), (ticks[tick:, :, lanes], fresh[:, :, lanes]), part, clock
+                )
             for words in taps:
                 words[1], words[2], words[3], words[4] = fresh.ctypes.data, count, fresh.shape[1], fresh.shape[2]
                 words[5] = first_sample + sample
                 call_packed(words[0], words[1:].ctypes.data)
 
     return advance
-
-
-def fill_normals(streams: Array, out: Array) -> None:
-    """Fills `out` (a multiple of DRAW, lanes) from the first of `streams` (blocks, streams, 4, LANES)."""
-    for block in range(len(streams)):
-        fill(streams[block, 0], out[:, block * LANES : (block + 1) * LANES], len(out) // DRAW, False)
