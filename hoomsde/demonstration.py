@@ -44,13 +44,13 @@ class Demo:
 
     def figure(self) -> Figure:
         figure = new_figure(12.5, 7)
-        halves = figure.add_gridspec(1, 2, width_ratios=(3, 2.2))
-        spectrum, residuals = halves[0].subgridspec(2, 1, height_ratios=(4, 1)).subplots(sharex=True)
+        left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(3, 2.2))[0]
+        spectrum, residuals = left.subplots(2, sharex=True, height_ratios=(4, 1))
         draw_agreements(spectrum, self.spectrum.result, self.spectrum.agreements)
         draw_residuals(residuals, self.spectrum.result, self.spectrum["moments"])
         spectrum.set(title="Noise spectrum of the 5×5 equations against each theory", xlabel="")
         residuals.set_xlabel("ω / Ω")
-        pulse, instability = halves[1].subgridspec(2, 1).subplots()
+        pulse, instability = right.subplots(2)
         draw_agreements(pulse, self.pulse.result, [self.pulse["phonons"]])
         pulse.set_title("A pulse at Δ = −Ω cools the toroid")
         draw_growth(instability, self.instability)

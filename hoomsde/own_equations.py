@@ -99,7 +99,7 @@ class _Custom(Case):
             for symbol in start.free_symbols:
                 if symbol.name not in known or callable(known[symbol.name]):
                     raise InputError(
-                        f"The initial value of {name} holds {symbol}, which is neither a noise nor a number in `values`."
+                        f"The initial value of {name} holds {symbol}, which is no noise and no number in `values`."
                     )
             return evaluate([start], {symbol: known[symbol.name] for symbol in start.free_symbols})[0]
 

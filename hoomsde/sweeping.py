@@ -41,9 +41,7 @@ def read_axes(over: Mapping[str, str | Iterable[Any]]) -> Axes:
         axes[key] = listed
     points = math.prod(map(len, axes.values()))
     if not axes or points > MAX_GRID_POINTS:
-        raise InputError(
-            f"The grid has {points if axes else 0:,} points. Give at least one axis, and at most {MAX_GRID_POINTS:,} points."
-        )
+        raise InputError(f"The grid has {points if axes else 0:,} points. Give from 1 to {MAX_GRID_POINTS:,}.")
     check_memory(points * _LEAST_BYTES_PER_POINT)
     return axes
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 _TAYLOR_TERMS = 18
+_LONG_CHAIN = 8
 
 
 def _halvings(jacobian: np.ndarray, h: float) -> int:
@@ -72,6 +73,25 @@ def block(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return matrix[..., rows[:, None], rows]
 
 
+def balancing(matrix: np.ndarray) -> np.ndarray:
+    """Scales (..., n) for the variables, under which each pair of them acts on the other about equally.
+
+    LAPACK balances only until neighbours are within a factor of two. Along a chain of thirty variables
+    that leaves the eigenvalues without a correct digit.
+    """
+    size = abs(matrix)
+    mutual = (size > 0) & (size.mT > 0)
+    logarithm = np.log(np.where(mutual, size, 1.0))
+    laplacian = np.eye(size.shape[-1]) * (mutual.sum(axis=-1, keepdims=True) + 1e-9) - mutual
+    return np.exp(np.linalg.solve(laplacian, (logarithm - logarithm.mT).sum(axis=-1, keepdims=True) / 2)[..., 0])
+
+
+def rescaled(matrix: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """The same linear map, on the variables x / scale."""
+    return matrix * (scale[..., None, :] / scale[..., :, None])
+
+
 def eigenvalues(jacobian: np.ndarray) -> np.ndarray:
-    parts = [np.linalg.eigvals(block(jacobian, rows)) for rows in diagonal_blocks(jacobian)]
+    blocks = (block(jacobian, rows) for rows in diagonal_blocks(jacobian))
+    parts = [np.linalg.eigvals(rescaled(m, balancing(m)) if m.shape[-1] > _LONG_CHAIN else m) for m in blocks]
     return np.concatenate(parts, axis=-1).astype(complex)

@@ -12,6 +12,8 @@ from integrators.schemes import Scheme
 
 Probe = tuple[np.ndarray, dict[str, Any]]
 """States (points, n) that a run may visit, and the coefficients that differ there."""
+_ROUNDING = 1e-14
+"""Of the eigenvalues of one step. No shorter step would mend it."""
 
 
 class StepAdvisor:
@@ -26,8 +28,12 @@ class StepAdvisor:
         jacobians, noise = (np.where(np.isfinite(part), part, 0.0) for part in (jacobians, noise))
         if (jacobians == jacobians[0]).all():
             jacobians = jacobians[:1]
-        self._blocks = [linear.block(jacobians, rows) for rows in linear.diagonal_blocks(jacobians)]
-        modes = [np.linalg.eigvals(part) for part in self._blocks]
+        self._blocks = []
+        for rows in linear.diagonal_blocks(jacobians):
+            part = linear.block(jacobians, rows)
+            scale = linear.balancing(part)
+            self._blocks.append((linear.rescaled(part, scale), linear.rescaled(part[0], scale)))
+        modes = [np.linalg.eigvals(part) for part, _ in self._blocks]
         self._growth = [np.sort(part.real) for part in modes]
         self._duration = duration
         self._noise_rate = float((np.abs(linear.eigenvalues(noise)).max(axis=-1) ** 2).sum()) if noise.size else 0.0
@@ -36,8 +42,8 @@ class StepAdvisor:
     def _stepped_growth(self, scheme: Scheme, step: float) -> list[np.ndarray]:
         """The growth rates of the map that one step makes of each block, sorted."""
         rates = []
-        for jacobians in self._blocks:
-            exact = jacobians[0] * scheme.exponential
+        for jacobians, at_origin in self._blocks:
+            exact = at_origin * scheme.exponential
             rest = (jacobians - exact) * step
             kick = np.eye(rest.shape[-1]) + rest + (rest @ rest / 2 if scheme.drift_order == 2 else 0)
             with np.errstate(all="ignore"):
@@ -62,7 +68,7 @@ class StepAdvisor:
             # Away from the origin a rate may pass through zero, but the run does not stay there.
             scale = np.maximum(np.maximum(abs(true), abs(true[0]).min(axis=-1, keepdims=True)), 0.5 / self._duration)
             scale[1:] = np.maximum(scale[1:], abs(true[1:] - true[0]).max(axis=-1, keepdims=True, initial=0))
-            worst = max(worst, float((abs(stepped - true) / scale).max()))
+            worst = max(worst, float(((abs(stepped - true) - _ROUNDING / step) / scale).max()))
         return worst
 
     def step_for(self, scheme: Scheme, bias: float) -> float:

@@ -12,7 +12,7 @@ from hoomsde import theory
 
 COLOURS = {"nonlinear": "#222222", "ho3": "#0072B2", "ho6": "#009E73", "ho5": "#D55E00", "ho7": "#CC79A7"}
 WITHOUT_SECOND_PAIR = ("ho3", "ho6")
-SPAN = 0.2
+SPAN = 0.7
 
 
 def with_photons(setup: hoomsde.Setup, n_bar: float) -> hoomsde.Setup:

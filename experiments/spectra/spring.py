@@ -19,8 +19,7 @@ REGIMES = {
 }
 FORMULAS = {"standard": theory.standard_spring, "corrected": theory.corrected_spring}
 QUANTITIES = {"frequency_shift": "δΩ / Ω", "damping": "δΓ / Ω"}
-SPAN = 0.05
-"""Radiation-pressure noise is not white, and skews the line. A fit's centre is pulled in proportion to its span."""
+SPAN = 0.3
 
 
 def predict(setup: hoomsde.Setup) -> Findings:

@@ -74,7 +74,7 @@ def judge_spectrum(measured: np.ndarray, error: np.ndarray, predicted: np.ndarra
     `least_error` is the relative error of a Gaussian signal: few trajectories can understate their scatter.
     """
     relative = np.maximum(error / np.maximum(abs(measured), 1e-300), least_error)
-    sizes = 2 ** np.arange(len(measured).bit_length())
+    sizes = [2**k for k in range(len(measured).bit_length())]
     for size in sizes:
         ratio, variance = (_band_means(values, size) for values in (measured / predicted, relative**2))
         spread = np.sqrt(variance / size * (BIN_CORRELATION if size > 1 else 1))

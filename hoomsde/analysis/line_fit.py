@@ -69,18 +69,14 @@ def fit_line(
     relative = float(np.sqrt(np.mean((error / density)[inside] ** 2)))
     values, errors, misfit = _least_squares(x, y, relative, bins_wide)
     if values[2] < 4 * errors[2] or values[1] < 2 * errors[1] or abs(values[0]) > 0.9 * half:
-        warn(
-            "No resolved line stands clear of the noise there. Check center, or use more trajectories or a longer segment."
-        )
+        warn("No resolved line stands clear of the noise there. Check center, or run for longer.")
     elif misfit > 1 + 6 / np.sqrt(len(y)):
         warn(f"The line is no single Lorentzian: the misfit is {misfit:.1f} times the error. Try a narrower span.")
     scales = np.array([bin_width, bin_width, bin_width * height, height, 1])
     values, errors = values * scales + [omega[peak], 0, 0, 0, 0], errors * scales
-    fitted = zip(_PARAMETERS, values.tolist(), errors.tolist(), strict=True)
-    return LineFit(
-        **{key: x for name, *pair in fitted for key, x in zip((name, f"{name}_stderr"), pair, strict=True)},
-        misfit=misfit,
-    )
+    named = dict(zip(_PARAMETERS, values.tolist(), strict=True))
+    named |= {f"{name}_stderr": error for name, error in zip(_PARAMETERS, errors.tolist(), strict=True)}
+    return LineFit(**named, misfit=misfit)
 
 
 def _least_squares(x: np.ndarray, y: np.ndarray, relative: float, width: float) -> tuple[np.ndarray, np.ndarray, float]:

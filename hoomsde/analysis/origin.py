@@ -11,6 +11,7 @@ from hoomsde.settings import ModelSettings
 from hoomsde.theory.spectra import is_mean_field_hierarchy, point_of
 from hoomsde.theory.stationary import Linearised
 from hoomsde.working_point import WorkingPoint, coherent_phonons, mean_fields, roots
+from integrators import linear
 
 
 def follows_nonlinear(setup: Setup) -> bool:
@@ -26,7 +27,7 @@ class Origin:
         # In the truncated models b feels no fluctuation of the light, so their instability shows in a.
         self.variable = "b" if self.bounded or settings.name.startswith("linear") else "a"
 
-        rates = np.linalg.eigvals(drift_matrix(settings.name, system, point, settings.printed)).real
+        rates = linear.eigenvalues(drift_matrix(settings.name, system, point, settings.printed)).real
         self.rate = float(rates.max())
         self.mean_square_rate: float | None = self.rate
         if is_mean_field_hierarchy(settings) and settings.noise == "multiplicative":
@@ -44,9 +45,10 @@ class Origin:
             with suppress(np.linalg.LinAlgError):
                 x[states] -= np.linalg.solve(jacobian, model.sde.numeric.drift(x, values)[states])
         self._x, self.centre = x, complex(model.sde.layout.take(x, self.variable))
-        modes, left = np.linalg.eig(jacobian.T)
+        scale = linear.balancing(jacobian)
+        modes, left = np.linalg.eig(linear.rescaled(jacobian, scale).T)
         leading = np.argmin(abs(modes.real - self.rate))
-        self._projection, self.static = left[:, leading], bool(modes[leading].imag == 0)
+        self._projection, self.static = left[:, leading] / scale, bool(modes[leading].imag == 0)
 
     def mode(self, series: Mapping[str, np.ndarray], samples: slice) -> np.ndarray:
         """The amplitude of the leading mode, from each variable against time. Only its shape comes from theory."""

@@ -118,7 +118,7 @@ def of_contents(contents: dict[str, Any]) -> str:
         if not path.endswith("_stderr")
     ]
     parts = [
-        f'A result of the kind "{contents["kind"]}", in format {contents["format_version"]}, from hoomsde {contents["hoomsde_version"]}',
+        'A result of the kind "{kind}", in format {format_version}, from hoomsde {hoomsde_version}'.format(**contents),
         contents.get("equations", ""),
         contents["run_file"].strip(),
         table(["dataset", "shape", "type", "units"], rows),

@@ -60,14 +60,14 @@ def low_pass(signal: Array, first: int, factor: int, table: Array, weights: Arra
                 _take_sum((sums[block, newest % taps], out[block, written - 1]))
 
 
-def _dft(x: list[Pair]) -> list[Pair]:
-    size = len(x)
+def _turned(value: Pair, turns: float) -> Array:
+    """`value` times exp(−2πi turns). A part that is zero but for rounding is dropped, with its arithmetic."""
+    root = cmath.exp(-2j * cmath.pi * turns)
+    return np.array(times(value, (root.real * (abs(root.real) > 1e-9), root.imag * (abs(root.imag) > 1e-9))))
 
-    def term(value: Pair, turns: float) -> Any:
-        root = cmath.exp(-2j * cmath.pi * turns)
-        return np.array(times(value, tuple(part if abs(part) > 1e-9 else 0.0 for part in (root.real, root.imag))))
 
-    return [sum(term(value, j * k % size / size) for j, value in enumerate(x)) for k in range(size)]
+def _dft(x: list[Pair]) -> list[Any]:
+    return [sum(_turned(value, j * k % len(x) / len(x)) for j, value in enumerate(x)) for k in range(len(x))]
 
 
 def _butterfly(radix: int) -> Any:

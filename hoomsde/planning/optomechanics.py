@@ -170,6 +170,6 @@ class Optomechanics(Case):
         return (in_the_dark(sde), self.busy()) if leaps else None
 
     def escape_advice(self) -> str:
-        if self.settings.name == "nonlinear" and self.run.threshold is None:
+        if self.settings.name == "nonlinear":
             return "The nonlinear equations stay bounded, so the step is to blame: shorten run.step."
         return "`hoomsde growth` measures the instability; run.threshold sets the limit."

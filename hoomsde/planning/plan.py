@@ -113,16 +113,13 @@ class Plan:
     def _check_start(self) -> None:
         case, points = self.case, np.arange(self.case.problem.points)
         with np.errstate(all="ignore"):
-            start = case.initial(points, np.zeros((case.initial_normals, len(points))))
-        for name, value in start.items():
-            if name in case.watched and not np.abs(value).max() < self.threshold:
-                raise InputError(
-                    f"run.threshold = {self.threshold:g}, but |{name}| starts at {np.abs(value).max():.3g}. Raise it."
-                )
-            if not np.abs(value).max() < LARGEST:
-                raise InputError(
-                    f"{name} starts beyond {LARGEST:g}, the largest value a run can hold. Use a lower order or drive."
-                )
+            centre, rare = (case.initial(points, np.full((case.initial_normals, len(points)), z)) for z in (0.0, 6.0))
+        for name in case.watched:
+            if not (size := np.abs(centre[name]).max()) < self.threshold:
+                raise InputError(f"run.threshold = {self.threshold:g}, but |{name}| starts at {size:.3g}. Raise it.")
+        for name, values in rare.items():
+            if not np.abs(values).max() < LARGEST:
+                raise InputError(f"{name} may start beyond {LARGEST:g}, more than a run can hold. Use a lower order.")
 
     def _observers(self) -> list[Observer]:
         frame, output = self.frame, self.case.output
@@ -194,14 +191,17 @@ class Plan:
         return datasets
 
     def _warn_of_escapes(self, times: np.ndarray, fewest_left: int) -> None:
-        output, frame = self.case.output, self.frame
-        effects = ["Statistics count those that remain"]
-        effects += ["repeat their last value where none do"] * int(fewest_left == 0)
-        effects += [
-            "spectra and settled values come from survivors alone (without any they are absent, or NaN in a sweep)"
+        case, frame = self.case, self.frame
+        cause = "diverged" if case.run.threshold is None else "passed run.threshold"
+        sentences = [
+            f"{len(times)} of {frame.points * frame.trajectories} trajectories {cause} and were stopped, "
+            f"the first at t = {times.min():.4g}. Statistics and spectra count those that remain."
         ]
-        effects += ["the later shots and snapshots of a stopped one are NaN"] * bool(output.modes or output.snapshots)
-        self.case.warnings.add(
-            f"{len(times)} of {frame.points * frame.trajectories} trajectories diverged and were stopped, the first at "
-            f"t = {times.min():.4g}. {'; '.join(effects)}. {self.case.escape_advice()}"
-        )
+        if fewest_left == 0:
+            absent = "NaN" if frame.points > 1 else "absent"
+            sentences.append(
+                f"Where none do, statistics repeat their last value, and spectra and averages are {absent}."
+            )
+        if case.output.modes or case.output.snapshots:
+            sentences.append("The later shots and snapshots of a stopped one are NaN.")
+        case.warnings.add(" ".join([*sentences, case.escape_advice()] if case.run.threshold is None else sentences))

@@ -113,7 +113,7 @@ def _warn_of_lines(case: Case, lines: Lines, band: Band, settle: float) -> None:
         needed = _LIFETIMES_WANTED / width
         case.warnings.add(
             f"A line of width {width:.3g} is not resolved by bins of {segments.resolution:.3g}, so it looks lower "
-            f"and wider than it is. Resolving it takes output.segment = {2 * math.ceil(needed / segments.interval / 2)} "
+            f"and wider than it is. That takes output.segment = {2 * math.ceil(needed / segments.interval / 2)} "
             f"and a run.duration of at least {settle + needed:.3g}."
         )
 

@@ -60,9 +60,8 @@ class StepJudge:
                 f"{subject} is itself unstable: a mode that should not grow does, at {growth:.3g}. {remedy}."
             )
         size = f"an estimated {bias:.0%}" if bias < 1 else "as much as their own size"
-        case.warnings.add(
-            f"{subject} is {'unstable and ' if growth * case.duration > 0.01 else ''}biased: variances and rates may be off by {size}. {remedy}."
-        )
+        fault = "unstable and biased" if growth * case.duration > 0.01 else "biased"
+        case.warnings.add(f"{subject} is {fault}: variances and rates may be off by {size}. {remedy}.")
         self._warned = True
 
 

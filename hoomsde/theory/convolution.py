@@ -14,6 +14,7 @@ from hoomsde.models import drift_matrix
 from hoomsde.system import Numbers, System
 from hoomsde.theory.scattering import hierarchy_name, phonon_orders, port_couplings
 from hoomsde.working_point import WorkingPoint
+from integrators import linear
 
 _CHUNK = 2048
 """Frequencies evaluated at once: few enough to stay in the processor's cache."""
@@ -75,6 +76,8 @@ class _Resolvent:
         # M couples upwards by g0 and downwards by g0 n̄. Unbalanced, rounding would swamp the former.
         scales = np.sqrt(1 + point.n_bar + abs(point.m_bar)) ** phonon_orders(order)
         matrix = -1j * drift_matrix(name, system, point) * scales / scales[:, None]
+        chain = linear.balancing(matrix)
+        matrix, scales = linear.rescaled(matrix, chain), scales * chain / chain[0]
         if np.linalg.eigvals(matrix).imag.min() <= 0:
             raise InputError(
                 f"the convolution formula needs a stationary state, but {name} is unstable at "

@@ -11,6 +11,7 @@ from hoomsde.runfile import Setup
 from hoomsde.theory.spectra import point_of, quantity_of, spectrum, theories_for
 from hoomsde.theory.summary import closed_forms
 from hoomsde.working_point import roots
+from integrators import linear
 
 
 def _pair(value: complex) -> list[float]:
@@ -21,7 +22,7 @@ def eigenvalues(setup: Setup) -> np.ndarray:
     """Those of the model's matrix M, the fastest growing first. An exact closure has those of linear4."""
     model, system = setup.model, setup.system
     name = "linear4" if model.closure == "exact" else model.name
-    values = np.linalg.eigvals(drift_matrix(name, system, point_of(setup), printed=model.printed))
+    values = linear.eigenvalues(drift_matrix(name, system, point_of(setup), printed=model.printed))
     return values[np.lexsort((values.imag, -values.real))]
 
 

@@ -12,7 +12,7 @@ from hoomsde.quantities import Quantity, known_quantities
 from hoomsde.runfile import Setup
 from hoomsde.settings import ModelSettings
 from hoomsde.theory.convolution import convolution_spectrum
-from hoomsde.theory.stationary import Linearised
+from hoomsde.theory.stationary import Linearised, require_decay
 from hoomsde.working_point import WorkingPoint, working_point
 
 CONVOLUTIONS = ("convolution", "convolution-printed")
@@ -23,6 +23,9 @@ class Spectrum:
     density: Callable[[np.ndarray], np.ndarray]
     lines: np.ndarray
     """Eigenvalues: where the density may be narrow."""
+
+    def __post_init__(self) -> None:
+        require_decay(self.lines)
 
 
 def point_of(setup: Setup) -> WorkingPoint:
@@ -57,7 +60,7 @@ def theories_for(model: ModelSettings, quantity: Quantity) -> list[str]:
 
 
 def theory_spectrum(setup: Setup, theory: str, quantity: Quantity) -> Spectrum:
-    """Raises InputError, at once or when the density is called, where there is no stationary state."""
+    """Raises InputError where there is no stationary state."""
     model, system, point = setup.model, setup.system, point_of(setup)
     applicable = theories_for(model, quantity)
     if theory not in applicable:

@@ -5,6 +5,7 @@ import numpy as np
 from hoomsde.models import drift_matrix
 from hoomsde.system import Numbers, System
 from hoomsde.working_point import WorkingPoint, alpha_squared, coherent_phonons, mean_fields
+from integrators import linear
 
 STABILITY_CLASSES = (
     "linearly and nonlinearly stable",
@@ -20,7 +21,7 @@ _COUPLINGS = np.logspace(-16, 4, 20 * 50 + 1)
 
 def growth_rate(name: str, system: System, point: WorkingPoint) -> Numbers:
     """The largest real part of M's eigenvalues: an amplitude's rate of growth, negative for decay."""
-    return np.linalg.eigvals(drift_matrix(name, system, point)).real.max(axis=-1)
+    return linear.eigenvalues(drift_matrix(name, system, point)).real.max(axis=-1)
 
 
 def stability_class(linear_rate: Numbers, nonlinear_rate: Numbers) -> Numbers:
@@ -30,8 +31,8 @@ def stability_class(linear_rate: Numbers, nonlinear_rate: Numbers) -> Numbers:
     """
     if np.any(np.isnan(linear_rate) | np.isnan(nonlinear_rate)):
         raise ValueError("a growth rate is NaN, which belongs to no stability class")
-    linear, nonlinear = np.greater(linear_rate, 0), np.greater(nonlinear_rate, 0)
-    return np.where(linear, np.where(nonlinear, 2, 1), np.where(nonlinear, 3, 0))[()]
+    in_linear, nonlinear = np.greater(linear_rate, 0), np.greater(nonlinear_rate, 0)
+    return np.where(in_linear, np.where(nonlinear, 2, 1), np.where(nonlinear, 3, 0))[()]
 
 
 def _unstable(name: str, system: System, n_bar: np.ndarray) -> np.ndarray:

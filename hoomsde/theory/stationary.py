@@ -43,11 +43,10 @@ class Stationary:
 
     def spectrum(self, quantity: Quantity, omega: np.ndarray) -> np.ndarray:
         """S = r Q r† + 2 Re(r E[G] d†) + d d†, with r = c (iω − J)⁻¹ and Q = E G Gᵀ."""
-        from scipy.linalg import matrix_balance, schur
+        from scipy.linalg import schur
 
-        _require_decay(self.lines(quantity))
         rows, reading, direct = self._reading(quantity)
-        balanced, (scale, _) = matrix_balance(linear.block(self.jacobian, rows), permute=False, separate=True)
+        balanced, scale = _balanced(linear.block(self.jacobian, rows))
         triangle, basis = schur(balanced, output="complex")
         into = basis.conj().T / scale
         power = into @ linear.block(self.noise_power, rows) @ into.conj().T
@@ -63,7 +62,16 @@ class Stationary:
         return (density + (abs(direct) ** 2).sum()).reshape(np.shape(omega))
 
 
-def _require_decay(modes: np.ndarray) -> None:
+def _balanced(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The matrix and the scale, balanced first along its chains and then across its one-way couplings."""
+    from scipy.linalg import matrix_balance
+
+    along_chains = linear.balancing(matrix)
+    balanced, (scale, _) = matrix_balance(linear.rescaled(matrix, along_chains), permute=False, separate=True)
+    return balanced, along_chains * scale
+
+
+def require_decay(modes: np.ndarray) -> None:
     if not modes.real.max() < 0:
         raise InputError(f"there is no stationary state: a mode has the growth rate {modes.real.max():+.4g}")
 
@@ -93,8 +101,8 @@ class Linearised:
 
         assert self._order
         basis, numeric = self._basis, self._sde.numeric
-        drift, scale, couplings = self._balanced()
-        _require_decay(np.linalg.eigvals(drift))
+        drift, scale, couplings = self._on_basis()
+        require_decay(np.linalg.eigvals(drift))
         mean = self._x.copy()
         mean[basis] -= scale * np.linalg.solve(drift, numeric.drift(mean, self._values)[basis] / scale)
 
@@ -106,10 +114,14 @@ class Linearised:
         noise = numeric.diffusion(states, self._values)
         power = np.einsum("p,pij,pkj->ik", weights, noise, noise)
 
-        outer = np.outer(scale, scale)
+        # High powers of a warm b dwarf a, whose digits only a scale that follows the noise can keep.
+        kicks = np.sqrt(np.diagonal(power)[basis]) / scale
+        further = np.maximum(kicks / kicks[0], 1)
+        drift, couplings = linear.rescaled(drift, further), linear.rescaled(couplings, further)
+        outer = np.outer(scale * further, scale * further)
         source = (linear.block(power, basis) / outer).ravel()
         covariance = spsolve(sparse.csc_array(_moment_map(drift, couplings)), -source).reshape(outer.shape)
-        if not (np.diagonal(covariance) > 0).all():
+        if not np.diagonal(covariance).min() > -1e-9 * abs(covariance).max():
             raise InputError("there is no stationary state: multiplicative noise makes the mean square grow")
         power[basis[:, None], basis] += (couplings @ covariance @ couplings.mT).sum(axis=0) * outer
         return Stationary(
@@ -120,16 +132,14 @@ class Linearised:
         """The growth rate of √E|x|² in a mean-field hierarchy; None above ho15, where the map is too large."""
         if len(self._basis) > _LARGEST_DENSE_MAP:
             return None
-        drift, _, couplings = self._balanced()
+        drift, _, couplings = self._on_basis()
         return float(np.linalg.eigvals(_moment_map(drift, couplings).toarray()).real.max()) / 2
 
-    def _balanced(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _on_basis(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """J and each ∂Gⱼ/∂x on the basis, in variables scaled to a like size; and that scale."""
-        from scipy.linalg import matrix_balance
-
-        drift, (scale, _) = matrix_balance(linear.block(self._jacobian, self._basis), permute=False, separate=True)
+        drift, scale = _balanced(linear.block(self._jacobian, self._basis))
         couplings = linear.block(self._sde.numeric.diffusion_jacobian(self._x, self._values), self._basis)
-        return drift, scale, couplings * scale / scale[:, None]
+        return drift, scale, linear.rescaled(couplings, scale)
 
 
 def _moment_map(drift: np.ndarray, couplings: np.ndarray) -> Any:

@@ -64,8 +64,7 @@ def vector_intrinsic(emit: Callable[..., None]) -> Any:
     return intrinsic(typing)
 
 
-@intrinsic
-def call_packed(_context: Any, function: Any, words: Any) -> Any:
+def _call_packed(_context: Any, function: Any, words: Any) -> Any:
     """Calls the `Native` at the address `function`, with the packed arguments at the address `words`."""
 
     def generate(context: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> Any:
@@ -75,6 +74,9 @@ def call_packed(_context: Any, function: Any, words: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(function, words), generate
+
+
+call_packed: Any = intrinsic(_call_packed)
 
 
 def llvm_call(builder: ir.IRBuilder, name: str, *operands: Any) -> Any:

@@ -11,7 +11,7 @@ import hoomsde
 from hoomsde import theory
 from hoomsde.working_point import mean_fields
 
-pytestmark = pytest.mark.filterwarnings("ignore:One trajectory", "ignore:.*diverged")
+pytestmark = pytest.mark.filterwarnings("ignore:One trajectory", "ignore:.*were stopped")
 
 TOROID = hoomsde.setup("toroid", system={"detuning": "78 MHz"}, run={"seed": 1}, output={"spectra": []})
 OMEGA = TOROID.system.omega_m

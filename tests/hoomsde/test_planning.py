@@ -100,6 +100,8 @@ def test_a_given_step_is_kept_or_shortened_to_divide_the_sample_interval():
         ({"run.duration": 1e9, "run.trajectories": 10**10, "run.sample_interval": 1e7}, "core-years"),
         ({"run.duration": 1e12, "output.spectra": ["b"]}, "samples, and the limit"),
         ({"run.threshold": 1, "drive.alpha": 100}, r"\|a\| starts at"),
+        ({"system.detuning": 1e15}, "steps of .*, and the limit"),
+        ({"model.name": "ho41", "system.n_thermal": 1e9}, "lower order"),
         ({"output.spectrogram": 0.01}, "spans 0 samples"),
     ],
 )

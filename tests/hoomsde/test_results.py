@@ -122,7 +122,7 @@ def test_a_result_converts_to_xarray():
 
 def test_some_trajectories_escape_while_the_others_go_on():
     changes = {"run.threshold": 38, "output.keep": "all", "run.sample_interval": 0.025, "run.step": 0.025}
-    with pytest.warns(hoomsde.HoomsdeWarning, match="diverged"):
+    with pytest.warns(hoomsde.HoomsdeWarning, match="passed run.threshold"):
         result = hoomsde.run(ho5(64).replace(changes | {"output.spectra": []}))
     free = hoomsde.run(ho5(64).replace(changes | {"output.spectra": [], "run.threshold": None})).trajectories["b"]
     escaped, times = result["escape/trajectory"], result["escape/time"]

@@ -224,3 +224,13 @@ def test_the_fit_finds_the_eigenvalue_under_a_skewed_line():
     fit = hoomsde.fit_line(hoomsde.Result({}, {f"spectra/{name}": Dataset(x) for name, x in arrays.items()}))
     assert (fit.center, fit.width) == pytest.approx((line.imag, -2 * line.real), abs=1e-5)
     assert abs(fit.skew) > 4 * fit.skew_stderr
+
+
+@pytest.mark.parametrize(("preset", "longest"), [("toroid", "ho41"), ("warm", "ho25")])
+def test_a_long_hierarchy_keeps_its_eigenvalues_and_its_spectrum(preset, longest):
+    """Weakly coupled, the top rungs change nothing: the cavity line still decays at κ/2."""
+    short, long = (hoomsde.setup(preset, model={"name": name}) for name in ("ho17", longest))
+    reports = [hoomsde.theory.report(setup) for setup in (short, long)]
+    assert reports[1]["eigenvalues"][0][0] == pytest.approx(reports[0]["eigenvalues"][0][0], rel=1e-6)
+    for theory in "moments", "additive", "convolution":
+        assert reports[1]["spectra"][theory] == pytest.approx(reports[0]["spectra"][theory], rel=1e-4)

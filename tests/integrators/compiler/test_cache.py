@@ -57,6 +57,9 @@ def first(tmp_path_factory):
     return folder, [finish(process) for process in processes]
 
 
+ENTRIES = 2  # the kernel, and the generator
+
+
 def assert_right(report, first):
     assert report["x"] == pytest.approx(1 + 0.5 * np.cos(1), rel=1e-15)
     assert report["y"] == first[1][0]["y"] != 0
@@ -67,7 +70,7 @@ def test_two_processes_may_compile_at_once(first):
     for report in reports:
         assert_right(report, first)
         assert not report["errors"]
-    assert [path.suffix for path in folder.iterdir()] == [".kernel"]
+    assert [path.suffix for path in folder.iterdir()] == [".kernel"] * ENTRIES
 
 
 def test_compiling_changes_no_setting_of_numba(first):
@@ -79,11 +82,11 @@ def test_new_numbers_neither_compile_nor_import_numba(first):
     assert not report["compiled"]
     assert report["x"] == pytest.approx(1 - 3 * np.cos(1), rel=1e-15)
     assert report["y"] == 2 * first[1][0]["y"]
-    assert len(list(first[0].iterdir())) == 1
+    assert len(list(first[0].iterdir())) == ENTRIES
 
 
 def test_a_truncated_entry_is_compiled_again_and_replaced(first, tmp_path, monkeypatch):
-    (entry,) = shutil.copytree(first[0], tmp_path / "cache").iterdir()
+    entry, _ = shutil.copytree(first[0], tmp_path / "cache").iterdir()
     entry.write_bytes(entry.read_bytes()[:1000])
     assert_right(finish(launch(entry.parent)), first)
     monkeypatch.setenv("HOOMSDE_CACHE_DIR", str(entry.parent))
@@ -97,7 +100,7 @@ def test_entries_of_another_compiler_are_not_used(first, tmp_path):
     report = finish(launch(folder, source=tmp_path))
     assert_right(report, first)
     assert report["compiled"]
-    assert len(list(folder.iterdir())) == 2
+    assert len(list(folder.iterdir())) == 2 * ENTRIES
 
 
 def test_an_unwritable_cache_only_warns_and_a_generic_processor_gives_the_same(first, tmp_path):
