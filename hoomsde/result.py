@@ -10,6 +10,7 @@ import numpy as np
 
 from hoomsde.dataset import Dataset, Datasets
 from hoomsde.errors import InputError
+from hoomsde.grid import at_grid_point
 from hoomsde.runfile import Setup
 from hoomsde.storage import hdf5
 from hoomsde.storage.atomic import claimed
@@ -91,24 +92,12 @@ class Result:
         """The run at one point of a sweep, given its place along each axis."""
         if self.kind != "sweep" or len(index) != self["summary/plan"].ndim:
             raise InputError("point needs the result of a sweep, and one index for each of its axes.")
-        axes, grid = json.loads(self.attributes["axes"]), self["summary/plan"]
-        flat, resolved = (
-            np.arange(grid.size).reshape(grid.shape)[index],
-            json.loads(self.attributes["plans"])[grid[index]],
-        )
+        axes, plans = json.loads(self.attributes["axes"]), self["summary/plan"]
         setup = self.setup.replace({key: values[i] for (key, values), i in zip(axes.items(), index, strict=True)})
-        prefix, datasets = f"points/{flat}/" * ("time" not in self), {}
-        for path, dataset in self.datasets.items():
-            values, labels = dataset.values, tuple(axis.removeprefix(prefix) for axis in dataset.axes)
-            if labels and labels[0].startswith("axes/") and len(labels) >= len(index):
-                values, labels = np.asarray(values[index]), labels[len(index) :]
-            elif path.startswith("escape/"):
-                values = values[self["escape/point"] == flat]
-            if path.startswith((prefix, "waveforms/")) and not path.startswith(("axes/", "summary/", "escape/point")):
-                datasets[path.removeprefix(prefix)] = Dataset(values, dataset.units, labels)
-        kept = {key: value for key, value in self.attributes.items() if key not in ("axes", "plans")}
-        own = {"kind": "run", "run_file": setup.resolved(**resolved).to_toml()}
-        return Result(kept | own | {"noisy": int(setup.model.noise != "none")}, datasets)
+        setup = setup.resolved(**json.loads(self.attributes["plans"])[plans[index]])
+        shared = {key: value for key, value in self.attributes.items() if key not in ("axes", "plans")}
+        own = {"kind": "run", "run_file": setup.to_toml(), "noisy": int(setup.model.noise != "none")}
+        return Result(shared | own, at_grid_point(self.datasets, index))
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         path = Path(path)

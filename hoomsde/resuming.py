@@ -8,6 +8,7 @@ import numpy as np
 from hoomsde.engine.driver import Work
 from hoomsde.engine.job import zeros
 from hoomsde.errors import InputError
+from hoomsde.observers.records import ESCAPES
 from hoomsde.result import Result, open_result
 from hoomsde.storage.checkpoint import Checkpoint, Identity
 from hoomsde.study import SingleStudy, Study, identity_of
@@ -31,7 +32,8 @@ class Earlier:
         counted, wanted = self.identity.get("run.trajectories", 0), now.get("run.trajectories", 0)
         extends = isinstance(left, Result) and isinstance(study, SingleStudy) and wanted > counted
         ignored = {"run.trajectories"} if extends else set()
-        if extends and self.identity["output.keep"] == counted:  # all were kept, so more can be
+        kept = [each.get("output.keep") for each in (self.identity, now)]
+        if extends and all(keep == "all" or int(keep or 0) >= counted for keep in kept):  # all were, so more can be
             ignored.add("output.keep")
         self._refuse_differences(now, ignored)
         if isinstance(left, Work):
@@ -78,8 +80,10 @@ def refuse_to_overwrite(path: Path) -> None:
 def _extension(result: Result, study: Study, counted: int) -> Work:
     totals = zeros(study.plans[0].job.totals)
     for path, total in totals.items():
+        if path not in result:
+            raise InputError(f"The run cannot be extended: with {counted} trajectories it did not tally {path}.")
         stored = result[path] if path.startswith("tallies/") else result[path][np.newaxis]
-        if stored.size >= total.size:
+        if path == ESCAPES:
             totals[path] = stored
         else:
             total[tuple(map(slice, stored.shape))] = stored

@@ -5,13 +5,13 @@ import json
 import tomllib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hoomsde.dataset import Dataset, Datasets, Units
 from hoomsde.errors import Warnings
+from hoomsde.grid import at_point
 from hoomsde.observers.tallies import Totals
 from hoomsde.planning.optomechanics import Optomechanics, duration_of
 from hoomsde.planning.plan import Plan
@@ -88,18 +88,6 @@ def waveforms_of(setup: Setup) -> Datasets:
         datasets[axis] = Dataset(times, units.time(), (axis,))
         datasets[f"waveforms/{name}/values"] = Dataset(values, "as in the run file", (axis,))
     return datasets
-
-
-def at_point(datasets: Datasets, point: int) -> Datasets:
-    """The datasets of one point of a plan."""
-    own = datasets["escape/point"].values == point
-    chosen = {}
-    for path, dataset in datasets.items():
-        if dataset.axes[:1] == ("point",):
-            chosen[path] = Dataset(dataset.values[point, ...], dataset.units, dataset.axes[1:])
-        elif path != "escape/point":
-            chosen[path] = replace(dataset, values=dataset.values[own]) if path.startswith("escape/") else dataset
-    return chosen
 
 
 class SingleStudy(Study):

@@ -13,6 +13,7 @@ import numpy as np
 from hoomsde.dataset import Dataset, Datasets
 from hoomsde.errors import InputError, Warnings
 from hoomsde.execution import FilePath, Options, execute
+from hoomsde.grid import at_point, in_own_group, on_grid
 from hoomsde.limits import MAX_GRID_POINTS
 from hoomsde.observers.tallies import Totals
 from hoomsde.planning.optomechanics import Optomechanics
@@ -21,7 +22,7 @@ from hoomsde.planning.resources import check_memory
 from hoomsde.result import Result
 from hoomsde.runfile import Setup, axis_values, parse_axis
 from hoomsde.running import as_setup
-from hoomsde.study import Study, at_point, waveforms_of
+from hoomsde.study import Study, waveforms_of
 
 Axes = dict[str, list[Any]]
 _LEAST_BYTES_PER_POINT = 30_000
@@ -101,16 +102,11 @@ class _Sweep(Study):
             )
             for name in summaries[0]
         }
-        if len(reports) > 1:  # their arrays differ in shape or name, so each point has a group of its own
-            for members, report in zip(self._members, reports, strict=True):
-                for point, index in enumerate(members):
-                    datasets |= _under(f"points/{index}/", at_point(report, point))
-            return datasets
-        for path, dataset in reports[0].items():
-            if dataset.axes[:1] == ("point",):
-                values = dataset.values.reshape(shape + dataset.values.shape[1:])
-                dataset = Dataset(values, dataset.units, labels + dataset.axes[1:])
-            datasets[path] = dataset
+        if len(reports) == 1:
+            return datasets | on_grid(reports[0], shape, labels)
+        for members, report in zip(self._members, reports, strict=True):
+            for point, index in enumerate(members):
+                datasets |= in_own_group(at_point(report, point), index)
         return datasets
 
 
@@ -125,15 +121,6 @@ def _structure(setup: Setup, changes: Mapping[str, Any]) -> Any:
     model = replace(setup.model, branch="", m_bar=None if setup.model.m_bar is None else 0.0)
     output = repr([value for key, value in changes.items() if key.startswith("output.")])
     return model, replace(setup.run, initial=""), output, setup.drive.constant, setup.drive.pulsed
-
-
-def _under(prefix: str, datasets: Datasets) -> Datasets:
-    return {
-        prefix + path: replace(
-            dataset, axes=tuple(prefix + axis if axis in datasets else axis for axis in dataset.axes)
-        )
-        for path, dataset in datasets.items()
-    }
 
 
 def _summary(case: Optomechanics, report: Datasets) -> dict[str, np.ndarray]:

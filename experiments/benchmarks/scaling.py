@@ -76,7 +76,7 @@ def state_swap(shots: int) -> hoomsde.Setup:
 
 def main(arguments: list[str] | None = None) -> int:
     options = harness.parser("scaling", __doc__).parse_args(arguments)
-    count, duration, shots = (8, 400, 100) if options.quick else (4096, 4000, 100_000)
+    count, duration, shots = (8, 400, 100) if options.quick else (1024, 4000, 100_000)
     print(harness.hardware())
     print('Whole commands, start-up included. Unless said otherwise: ho5, "warm", with spectra, on one core.\n')
     print(f"{'':44}{'seconds':>9}{'peak MB':>9}{'result MB':>11}")

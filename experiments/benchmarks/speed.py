@@ -58,7 +58,7 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--peers-only", action="store_true", help="stop after the table of peers")
     options = parser.parse_args(arguments)
     rounds, shrink = (1, 32) if options.quick else (5, 1)
-    steps, trajectories = (2500, 8192) if options.quick else (5000, 65536)
+    steps, trajectories = (2500, 8192) if options.quick else (5000, 32768)
     task = Task(warm_ho5(), "euler", 0.002, steps, trajectories)
     print(harness.hardware())
     print(
@@ -70,19 +70,20 @@ def main(arguments: list[str] | None = None) -> int:
 
     if not options.peers_only:
         long = replace(task, steps=96_000 // shrink, trajectories=2048 // shrink)
-        single = replace(task, steps=40_000_000 // shrink**2, trajectories=1)
+        brief, many = replace(long, trajectories=long.trajectories // 4), 1 if options.quick else 15
+        single = replace(task, steps=10_000_000 // shrink**2, trajectories=1)
         with harness.pinned(1):
             kernel = record["programs"]["hoomsde"]["nanoseconds"]
             floor = {"Euler step": kernel, "its four normals": overheads.generator_floor(long, rounds)}
             record["floor"] = _show("The floor", floor)
-            costs = overheads.scheme_costs(long, harness.schemes(options.quick), rounds)
+            costs = overheads.scheme_costs(brief, harness.schemes(options.quick), many)
             record["schemes"] = _show("The schemes", costs)
             record["whole_run"] = _show(
                 "A whole run, sampled every 10 steps, with the spectrum of a_out and the HDF5 file",
                 overheads.whole_run(long, rounds, command_seconds=0 if options.quick else 8),
             )
-            record["single"] = _show("A single trajectory", overheads.single_trajectory(single, rounds, options))
-        record["two_threads"] = overheads.two_thread_gain(replace(long, steps=4 * long.steps), rounds)
+            record["single"] = _show("A single trajectory", overheads.single_trajectory(single, many, options))
+        record["two_threads"] = overheads.two_thread_gain(replace(long, steps=2 * long.steps), rounds)
         print(f"\nTwo threads on two cores are {record['two_threads']:.2f} times as fast as one.")
     harness.save(options.out, "speed", record)
     return 0 if record["agree"] else 1

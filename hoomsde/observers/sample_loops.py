@@ -15,7 +15,7 @@ from integrators.lanes import LANES
 Array = np.ndarray
 
 
-@njit(forceinline=True)
+@njit(inline="always")
 def _in_blocks(samples: Array) -> Array:
     """A view (times, rows, blocks, 1, LANES)."""
     (times, rows, lanes), strides = samples.shape, samples.strides

@@ -82,7 +82,7 @@ def _butterfly(radix: int) -> Any:
 _two, _three, _four, _five = map(_butterfly, (2, 3, 4, 5))
 
 
-@njit(forceinline=True, error_model="numpy")
+@njit(inline="always")
 def _split(x: Array, radix: int, m: int, twiddles: Array) -> None:
     """One stage of decimation in frequency: turns a transform of radix × m points into `radix` of m."""
     for j in range(m):

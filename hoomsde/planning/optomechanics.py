@@ -108,10 +108,18 @@ class Optomechanics(Case):
                 start[:, k] = 0 if setup.run.initial == "rest" else setup.run.initial
         return start
 
+    def _share_a_drive(self) -> bool:
+        """Whether one table of α serves every point. Tabulating a drive costs more than stepping a small ensemble."""
+        first, *others = self._setups
+        if not others or first.has_functions or first.waveforms:
+            return not others
+        tables = first.tables["drive"]
+        return all(each.tables["drive"] == tables for each in others) and bool((self.peak == self.peak[0]).all())
+
     def _signals(self) -> dict[str, Any]:
         if not self.moving:
             return {}
-        signals: dict[str, Any] = {"alpha": self.drives[0] if len(self.drives) == 1 else self.drives}
+        signals: dict[str, Any] = {"alpha": self.drives[0] if self._share_a_drive() else self.drives}
         if any(symbol.name == "a_bar" for symbol in self.model.sde.coefficients):
             pairs = zip(self._setups, self.drives, strict=True)
             fields = [AdiabaticField(s.system, drive, s.model.branch, self.duration) for s, drive in pairs]

@@ -125,7 +125,8 @@ def _compile(function: Callable[..., None], kinds: Kinds, reorder: bool) -> byte
         number = f"{'floats' if dtype == 'float64' else 'integers'}[{word}]"
         arguments.append(f"carray(pointers[{word}], ({shape}), np.{dtype})" if axes else number)
         word += 1 + axes
-    scope: dict[str, Any] = {"np": np, "carray": numba.carray, "function": numba.njit(inline="always")(function)}
+    inlined = numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+    scope: dict[str, Any] = {"np": np, "carray": numba.carray, "function": inlined(function)}
     exec(f"def entry(integers, floats, pointers): function({', '.join(arguments)})", scope)
     views = (numba.types.CPointer(kind) for kind in (numba.int64, numba.float64, numba.types.voidptr))
     compiled = numba.cfunc(numba.void(*views), **options)(scope["entry"])
