@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from hoomsde.errors import InputError, warn
-from hoomsde.execution import FilePath
 from hoomsde.observers.base import Batch
 from hoomsde.own_equations import CustomSetup
+from hoomsde.paths import FilePath
 from hoomsde.planning.plan import Plan
 from hoomsde.runfile import Setup
 from hoomsde.running import planner
@@ -89,17 +89,21 @@ def check(setup: Setup | CustomSetup | FilePath) -> Check:
 
     errors = {name: _step_error(total, plan.case.noisy) for name, total in sums.items()}
     order = plan.scheme.drift_order
-    error, least = (
-        max(max(e.mean, abs(e.variance) - doubt * e.variance_stderr) for e in errors.values()) / (1 - 2.0**-order)
-        for doubt in (0, 2)
-    )
-    verdict = f"The step is fine: means and variances are off by about {error:.1g} at most."
-    if error > TOLERANCE:
-        verdict = "Paths part on halving the step, as they do in chaos, so this check cannot tell."
-    if least > TOLERANCE:
+
+    def worst(doubt: float) -> float:
+        change = max(max(e.mean, abs(e.variance) - doubt * e.variance_stderr) for e in errors.values())
+        return change / (1 - 2.0**-order)
+
+    error = worst(doubt=0)
+    if error <= TOLERANCE:
+        verdict = f"The step is fine: means and variances are off by about {error:.1g} at most."
+    elif worst(doubt=2) <= TOLERANCE:
+        verdict = f"Means or variances may be off by {error:.0%}, but that is within this check's own error."
+    else:
         better = frame.clock.step * (TOLERANCE / 3 / error) ** (1 / order)
         verdict = f"The step is too long: means or variances are off by about {error:.0%}. Try run.step = {better:.2g}."
-        verdict += " If the motion is chaotic, paths part at any step." * (max(e.path for e in errors.values()) > 0.5)
+    if max(e.path for e in errors.values()) > 0.5:
+        verdict += " Paths part altogether, as they do at any step in chaos."
     time = samples * frame.clock.sample
     return Check(plan.scheme.name, frame.clock.step, time, count, errors, error, verdict, _against_sdeint(plan))
 

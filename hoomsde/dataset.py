@@ -17,6 +17,11 @@ class Dataset:
 Datasets = dict[str, Dataset]
 
 
+def is_tally(path: str) -> bool:
+    """Whether a dataset is a running sum, kept only so that its run can be extended."""
+    return path.startswith("tallies/")
+
+
 @dataclass(frozen=True)
 class Units:
     """Laboratory units, or the run file's own."""

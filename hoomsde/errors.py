@@ -17,10 +17,6 @@ class StorageError(OSError):
         self.result = result
 
 
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C or SIGTERM stopped a run. The message says how to resume it."""
-
-
 class HoomsdeWarning(UserWarning):
     """A number may mislead. The message gives the cause and the remedy."""
 

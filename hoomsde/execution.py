@@ -1,6 +1,5 @@
 """Runs a study from planning to its result file."""
 
-import os
 import secrets
 import sys
 from collections.abc import Callable
@@ -10,11 +9,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypedDict
 
+from hoomsde.dataset import is_tally
 from hoomsde.engine.driver import Driver, Work
-from hoomsde.engine.job import size_in_bytes, zeros
+from hoomsde.engine.job import size_in_bytes
 from hoomsde.engine.pools import check_pool, open_pool
-from hoomsde.errors import InputError, Interrupted, StorageError
+from hoomsde.errors import InputError, StorageError
 from hoomsde.limits import MAX_CORE_YEARS
+from hoomsde.paths import FilePath, as_path
 from hoomsde.planning.resources import check_disk, check_memory
 from hoomsde.result import Result
 from hoomsde.resuming import find_earlier, refuse_to_overwrite
@@ -23,7 +24,6 @@ from hoomsde.storage.atomic import claimed
 from hoomsde.storage.checkpoint import Checkpoint
 from hoomsde.study import Study
 
-FilePath = str | os.PathLike[str]
 _LONG_RUN_SECONDS = 60
 
 
@@ -61,15 +61,16 @@ class Execution:
                 refuse_to_overwrite(path)
             seeds = seed, earlier.seed if earlier else None, secrets.randbits(31)
             study = plan(next(seed for seed in seeds if seed is not None))
-            self._check_resources(study, cores)
-            work = earlier.carry_on(study) if earlier else Work([zeros(plan.job.totals) for plan in study.plans])
-            if isinstance(work, Result):
+            left = earlier.carry_on(study) if earlier else None
+            if isinstance(left, Result):
                 self._say(f"{path} is complete already.")
-                return work
+                return left
+            self._check_resources(study, cores, held=left.bytes if left else 0)
+            work = left or Work.begin(study.plans)
             self._announce(study, work, cores, resumed=earlier is not None)
             return self._finish(study, work, fresh=earlier is None)
 
-    def _check_resources(self, study: Study, cores: int) -> None:
+    def _check_resources(self, study: Study, cores: int, held: int) -> None:
         jobs = [plan.job for plan in study.plans]
         years = sum(job.seconds() for job in jobs) / 3.15e7
         if years > MAX_CORE_YEARS:
@@ -79,11 +80,14 @@ class Execution:
             )
         totals = sum(size_in_bytes(job.totals) for job in jobs)
         flights = max(job.carried_bytes(job.lanes) * min(job.batches(), cores) for job in jobs)
-        tallies = sum(size_in_bytes({k: v for k, v in job.totals.items() if k.startswith("tallies/")}) for job in jobs)
-        check_memory(totals + 1.5 * tallies + 3 * flights)
+        tallies = sum(size_in_bytes({k: v for k, v in job.totals.items() if is_tally(k)}) for job in jobs)
+        check_memory(totals + 1.5 * tallies + 3 * flights - held)
         if self.path:
             saves = 2 if years * 3.15e7 > 1 else 0
-            check_disk(totals + tallies + saves * (totals + flights) + 10**5, self.path.absolute().parent)
+            check_disk(
+                totals + tallies + saves * (totals + flights) + 10**5 - Checkpoint(self.path).bytes(),
+                self.path.absolute().parent,
+            )
 
     def _say(self, message: str) -> None:
         if self.progress:
@@ -120,9 +124,7 @@ class Execution:
                 Driver(study.plans, work, pool, save).run(self.progress)
         except KeyboardInterrupt:
             if path:
-                raise Interrupted(
-                    f"Stopped. To carry on, repeat the command with --resume; the result will be {path}."
-                ) from None
+                raise KeyboardInterrupt(f"To carry on with {path}, run it again with resume=True.") from None
             raise
         result = study.result(work.totals)
         if path and save:
@@ -153,4 +155,4 @@ class Execution:
 
 
 def execute(plan: Callable[[int], Study], seed: int | None, path: FilePath | None, options: Options) -> Result:
-    return Execution(None if path is None else Path(path).expanduser(), **options).run(plan, seed)
+    return Execution(None if path is None else as_path(path), **options).run(plan, seed)

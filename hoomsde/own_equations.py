@@ -61,11 +61,15 @@ def custom(
             raise InputError(
                 f"A result cannot store a variable named {name!r}. Use letters, digits and _, and not omega."
             )
+    if len({name.lower() for name in sde.layout.names}) < len(sde.layout.names):
+        raise InputError("Two variables differ in letter case alone, which output.spectra ignores. Rename one.")
     settings = setup(system={"omega_m": 1, "gamma_m": 1, "kappa": 1, "g0": 0}, run=run, output=output)
     tables = settings.tables
     foreign = [f"output.{key}" for key in tables.get("output", {}) if key not in _OUTPUT_KEYS]
-    for key in foreign + ["run.initial"] * ("initial" in tables.get("run", {})):
-        raise InputError(f"{key} applies to the built-in models alone. Remove it.")
+    if "initial" in tables.get("run", {}):
+        foreign.append("run.initial")
+    if foreign:
+        raise InputError(f"{foreign[0]} applies to the built-in models alone. Remove it.")
     if settings.run.step is None:
         raise InputError("run.step is missing: it cannot be chosen for equations whose range is unknown. Give one.")
     return CustomSetup(sde, by_name(values), by_name(initial), None if about is None else by_name(about), settings)
@@ -135,4 +139,6 @@ class CustomRun(SingleStudy):
 
     def attributes(self) -> dict[str, Any]:
         equations = "\n".join(f"d{x} = {side}" for x, side in self._given.sde.sides.items())
-        return super().attributes() | {"equations": equations}
+        sde = self._given.sde
+        real = [symbol.name for symbol in (*sde.variables, *sde.noises) if symbol.is_real]
+        return super().attributes() | {"equations": f"{equations}\nreal: {', '.join(real) or 'none'}"}

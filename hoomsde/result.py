@@ -1,16 +1,16 @@
 """A finished run or sweep, as NumPy arrays under the paths of its file."""
 
 import json
-import os
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hoomsde.dataset import Dataset, Datasets
-from hoomsde.errors import InputError
+from hoomsde.dataset import Dataset, Datasets, is_tally
+from hoomsde.errors import InputError, warn
 from hoomsde.grid import at_grid_point
+from hoomsde.observers.tallies import hold_last
+from hoomsde.paths import FilePath, as_path
 from hoomsde.runfile import Setup
 from hoomsde.storage import hdf5
 from hoomsde.storage.atomic import claimed
@@ -27,7 +27,7 @@ class Result:
 
     def __getitem__(self, path: str) -> np.ndarray:
         if path not in self.datasets:
-            shown = [name for name in self.datasets if not name.startswith("tallies/") and not name.endswith("_stderr")]
+            shown = [name for name in self.datasets if not is_tally(name) and not name.endswith("_stderr")]
             raise KeyError(f"the result has no {path}. It has {', '.join(shown)}")
         return self.datasets[path].values
 
@@ -35,7 +35,7 @@ class Result:
         return path in self.datasets
 
     def __repr__(self) -> str:
-        groups = dict.fromkeys(path.split("/")[0] for path in self.datasets if not path.startswith("tallies/"))
+        groups = dict.fromkeys(path.split("/")[0] for path in self.datasets if not is_tally(path))
         return f"<hoomsde {self.kind} result: {', '.join(groups)}>"
 
     def group(self, name: str) -> dict[str, np.ndarray]:
@@ -49,6 +49,10 @@ class Result:
     mean_square = property(lambda self: self.group("mean_square"), doc="E|x|², likewise.")
     spectra = property(lambda self: self.group("spectra"), doc='Densities against "omega", likewise.')
     modes = property(lambda self: self.group("modes"), doc="One complex number a shot, by temporal mode.")
+
+    @property
+    def spectrum_names(self) -> list[str]:
+        return [name for name in self.spectra if name != "omega" and not name.endswith("_stderr")]
 
     @property
     def kind(self) -> str:
@@ -71,8 +75,9 @@ class Result:
 
     def variance(self, variable: str) -> np.ndarray:
         """E|x − E x|² against time. It keeps its digits under a large mean, unlike E|x|² − |E x|²."""
-        error = self[f"mean/{variable}_stderr"]
-        return error**2 * np.maximum(self["remaining"][..., -error.shape[-1] :], 1)
+        error, count = self[f"mean/{variable}_stderr"], self["remaining"].copy()
+        hold_last(count, count > 1)  # as the error is
+        return error**2 * count[..., -error.shape[-1] :]
 
     def occupation(self, variable: str, settled: bool = False, coherent: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """Photons ("a") or phonons ("b"), E|x|² − ½, and their errors: against time, or averaged once `settled`.
@@ -80,9 +85,13 @@ class Result:
         With `coherent` false the mean field is left out, which for b leaves the thermal phonons that cooling
         removes. Without noise there is no vacuum to subtract.
         """
-        if settled or coherent:
-            path = f"{'mean_square' if not settled else 'settled' if coherent else 'settled_variance'}/{variable}"
+        if settled:
+            if self.attributes.get("unsettled"):
+                warn(self.attributes["unsettled"])
+            path = f"settled/{variable}" if coherent else f"settled_variance/{variable}"
             values, error = self[path], self[f"{path}_stderr"]
+        elif coherent:
+            values, error = self.mean_square[variable], self.mean_square[f"{variable}_stderr"]
         else:  # with the error of a Gaussian's variance
             values = self.variance(variable)
             error = values / np.sqrt(np.maximum(self["remaining"] - 1, 1))
@@ -99,8 +108,8 @@ class Result:
         own = {"kind": "run", "run_file": setup.to_toml(), "noisy": int(setup.model.noise != "none")}
         return Result(shared | own, at_grid_point(self.datasets, index))
 
-    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
-        path = Path(path)
+    def save(self, path: FilePath, overwrite: bool = False) -> None:
+        path = as_path(path)
         with claimed(path):
             if path.exists() and not overwrite:
                 raise InputError(f"{path} exists. Choose another name, or pass overwrite=True.")
@@ -115,7 +124,7 @@ class Result:
         variables = {
             _xarray_name(path): (_dimensions(dataset), dataset.values, {"units": dataset.units})
             for path, dataset in self.datasets.items()
-            if not path.startswith(("tallies/", "points/"))
+            if not is_tally(path) and not path.startswith("points/")
         }
         return xarray.Dataset(variables, attrs=self.attributes)
 
@@ -129,12 +138,12 @@ def _dimensions(dataset: Dataset) -> list[Any]:
     return [f"{name}_2" if name in names[:k] else name for k, name in enumerate(names)]
 
 
-def open_result(path: str | os.PathLike[str]) -> Result:
+def open_result(path: FilePath) -> Result:
     """Reads a result file whole."""
-    return Result(*hdf5.read(Path(path)))
+    return Result(*hdf5.read(as_path(path)))
 
 
-Source = Result | str | os.PathLike[str]
+Source = Result | FilePath
 
 
 def as_result(source: Source) -> Result:
@@ -153,7 +162,7 @@ def single_run(source: Source) -> Result:
 
 def info(source: Source) -> dict[str, Any]:
     """What a result holds: its attributes, and each dataset's shape, type and units. No values are read."""
-    result = source if isinstance(source, Result) else Result(*hdf5.read(Path(source), values=False))
+    result = source if isinstance(source, Result) else Result(*hdf5.read(as_path(source), values=False))
     datasets = {
         path: {"shape": list(dataset.values.shape), "type": dataset.values.dtype.name, "units": dataset.units}
         for path, dataset in result.datasets.items()

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
+from hoomsde.dataset import is_tally
 from hoomsde.engine.driver import Work
-from hoomsde.engine.job import zeros
 from hoomsde.errors import InputError
 from hoomsde.observers.records import ESCAPES
 from hoomsde.result import Result, open_result
 from hoomsde.storage.checkpoint import Checkpoint, Identity
 from hoomsde.study import SingleStudy, Study, identity_of
 
-_CHOSEN_KEYS = ("run.step", "run.sample_interval", "run.settle", "run.threshold", "output.segment")
+_CHOSEN_KEYS = ("run.step", "run.sample_interval", "run.settle", "run.threshold", "output.segment", "plans")
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Earlier:
             ignored.add("output.keep")
         self._refuse_differences(now, ignored)
         if isinstance(left, Work):
-            if [totals.keys() for totals in left.totals] != [plan.job.totals.keys() for plan in study.plans]:
+            if left.signatures != [plan.job.signature for plan in study.plans]:
                 raise InputError(f"{self.path} was begun by another version of hoomsde. Use that, or --overwrite.")
             return left
         return _extension(left, study, counted) if extends else left
@@ -78,13 +78,14 @@ def refuse_to_overwrite(path: Path) -> None:
 
 
 def _extension(result: Result, study: Study, counted: int) -> Work:
-    totals = zeros(study.plans[0].job.totals)
+    work = Work.begin(study.plans)
+    work.first_trajectory, totals = counted, work.totals[0]
     for path, total in totals.items():
         if path not in result:
             raise InputError(f"The run cannot be extended: with {counted} trajectories it did not tally {path}.")
-        stored = result[path] if path.startswith("tallies/") else result[path][np.newaxis]
+        stored = result[path] if is_tally(path) else result[path][np.newaxis]
         if path == ESCAPES:
             totals[path] = stored
         else:
             total[tuple(map(slice, stored.shape))] = stored
-    return Work([totals], first_trajectory=counted)
+    return work

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Unpack
 
-from hoomsde.execution import FilePath, Options, execute
+from hoomsde.execution import Options, execute
 from hoomsde.own_equations import CustomRun, CustomSetup
+from hoomsde.paths import FilePath
 from hoomsde.result import Result
 from hoomsde.runfile import Setup, load
 from hoomsde.study import SingleRun, Study

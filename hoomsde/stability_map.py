@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ import numpy as np
 from hoomsde.dataset import Dataset, Datasets, Units
 from hoomsde.engine.pools import check_pool
 from hoomsde.errors import InputError, Warnings
-from hoomsde.execution import FilePath
+from hoomsde.paths import FilePath, as_path
 from hoomsde.perturbation import OUTCOMES, follow_perturbations
 from hoomsde.progress import progress_bar
 from hoomsde.result import Result
@@ -26,10 +25,12 @@ from hoomsde.storage import hdf5
 from hoomsde.storage.atomic import claimed
 from hoomsde.study import stamp
 from hoomsde.sweeping import Axes, axis_datasets, read_axes
-from hoomsde.theory import STABILITY_CLASSES, critical_photon_number, growth_rate, stability_class
+from hoomsde.theory import critical_photon_number, growth_rate, stability_class
 from hoomsde.working_point import working_point
 
 MODELS = ("linear4", "ho3", "ho5", "ho7")
+_CLASSES = ("linear4 and ho5 stable", "only linear4 unstable", "linear4 and ho5 unstable", "only ho5 unstable")
+"""The paper's classes. It calls ho5 "nonlinear", which here is another model."""
 BRANCHES = ("lower", "upper")
 Values = str | Iterable[Any] | None
 _MOST_PERIODS = 10**6
@@ -57,7 +58,7 @@ def stability(
         raise InputError("A stability map needs a single cw drive. Remove the drive's shape, offset and further tones.")
     if not 0 <= periods <= _MOST_PERIODS:
         raise InputError(f"periods = {periods:g}: give a number from 0 to {_MOST_PERIODS:,}.")
-    axes, target = _axes(setup, detuning, power, alpha), None if path is None else Path(path)
+    axes, target = _axes(setup, detuning, power, alpha), None if path is None else as_path(path)
     with claimed(target) if target else nullcontext():
         if target and not overwrite:
             refuse_to_overwrite(target)
@@ -65,7 +66,7 @@ def stability(
         if periods:
             datasets |= _in_time(setup, axes, datasets["bistable"].values, periods, cores, progress)
         attributes = {"kind": "stability", "run_file": setup.to_toml(), "noisy": 0, "periods": periods}
-        attributes |= {"classes": json.dumps(STABILITY_CLASSES), "outcomes": json.dumps(OUTCOMES)}
+        attributes |= {"classes": json.dumps(_CLASSES), "outcomes": json.dumps(OUTCOMES)}
         result = Result(stamp(Warnings()) | attributes, datasets | axis_datasets(axes))
         if target:
             hdf5.write(target, result.attributes, result.datasets)

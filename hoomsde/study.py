@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hoomsde.dataset import Dataset, Datasets, Units
+from hoomsde.dataset import Dataset, Datasets, Units, is_tally
 from hoomsde.errors import Warnings
 from hoomsde.grid import at_point
 from hoomsde.observers.tallies import Totals
@@ -60,7 +60,7 @@ def stamp(warnings: Warnings) -> dict[str, Any]:
 def identity_of(attributes: Mapping[str, Any], datasets: Datasets) -> Identity:
     """All that a study's numbers depend on, by key: from the study itself, or from its result."""
     identity = _flattened(tomllib.loads(attributes["run_file"]))
-    identity |= {name: attributes[name] for name in ("kind", "equations", "axes") if name in attributes}
+    identity |= {name: attributes[name] for name in ("kind", "equations", "axes", "plans") if name in attributes}
     for path, dataset in datasets.items():
         if path.startswith(("waveforms/", "axes/")):
             values = dataset.values
@@ -93,10 +93,11 @@ def waveforms_of(setup: Setup) -> Datasets:
 class SingleStudy(Study):
     """One plan at one point. Its result keeps the running totals, so that it can be extended."""
 
+    def attributes(self) -> dict[str, Any]:
+        return super().attributes() | {"unsettled": self.plans[0].unsettled}
+
     def datasets(self, totals: Sequence[Totals]) -> Datasets:
-        tallies = {
-            path: Dataset(values, "internal") for path, values in totals[0].items() if path.startswith("tallies/")
-        }
+        tallies = {path: Dataset(values, "internal") for path, values in totals[0].items() if is_tally(path)}
         return at_point(self.plans[0].report(totals[0]), 0) | tallies
 
 

@@ -12,10 +12,11 @@ import numpy as np
 
 from hoomsde.dataset import Dataset, Datasets
 from hoomsde.errors import InputError, Warnings
-from hoomsde.execution import FilePath, Options, execute
+from hoomsde.execution import Options, execute
 from hoomsde.grid import at_point, in_own_group, on_grid
 from hoomsde.limits import MAX_GRID_POINTS
 from hoomsde.observers.tallies import Totals
+from hoomsde.paths import FilePath
 from hoomsde.planning.optomechanics import Optomechanics
 from hoomsde.planning.plan import Plan
 from hoomsde.planning.resources import check_memory

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from integrators.compiler.native import native, native_from
+from integrators.compiler.native import native_from
 from integrators.lanes import DRAW, LANES, aligned, draws_for, to_blocks
 
 Pairs = Sequence[tuple[int, int]]
@@ -81,7 +81,7 @@ def _sum_areas(z: np.ndarray, pairs: np.ndarray, terms: int, tail: float, out: n
                 area[n] *= 0.5 / math.pi
 
 
-_areas = native(_sum_areas, reorder=False)
+_areas = native_from(__name__, "_sum_areas")
 
 
 def coarsen(increments: np.ndarray, areas: np.ndarray, pairs: Pairs, factor: int) -> tuple[np.ndarray, np.ndarray]:

@@ -74,10 +74,11 @@ def compare(source: Source) -> Comparison:
     for message in result.warnings:
         comparison.warnings.add(message)
     if stationary:
-        for name in result.spectra:
-            if name != "omega" and not name.endswith("_stderr"):
-                _compare_spectrum(comparison, name)
+        for name in result.spectrum_names:
+            _compare_spectrum(comparison, name)
     else:
+        if result.spectrum_names:
+            comparison.undefined["spectra"] = "they have a theory only with noise and a constant drive"
         comparison.agreements += _compare_in_time(result)
     return comparison
 

@@ -66,6 +66,8 @@ class Growth:
             end = ", and saturates" + " in chaos" * (self.motion == "chaos") if self.saturation else ""
             end += ", until trajectories diverge" * bool(self.escaped)
             doubt = " No eigenvalue predicts that: try `hoomsde check` on the run file." * (not self._unstable)
+            if not (self.saturation or self.escaped):
+                end = ", and has not saturated by the end of the run"
             return f"{self.variable} grows exponentially{end}.{doubt}"
         if self.escaped and self._unstable:
             remedy = "Shorten run.sample_interval, or raise run.threshold"

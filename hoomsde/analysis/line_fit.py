@@ -49,18 +49,20 @@ def fit_line(
 
     `span` is the whole range fitted; left out, it is a dozen widths.
     """
-    spectra = as_result(source).spectra
-    names = [name for name in spectra if name != "omega" and not name.endswith("_stderr")]
+    result = as_result(source)
+    spectra, names = result.spectra, result.spectrum_names
     variable = variable or next(iter(names), "")
+    if not names:
+        raise InputError("The result has no spectra. Ask for them with output.spectra, as a pulsed run must.")
     if variable not in names or spectra[variable].ndim > 1:
-        raise InputError(f'The result has no single spectrum "{variable}". It has: {", ".join(names) or "none"}.')
+        raise InputError(f'The result has no single spectrum "{variable}". It has: {", ".join(names)}.')
     omega, density, error = spectra["omega"], spectra[variable], spectra[f"{variable}_stderr"]
     if center is not None and not omega[0] <= center <= omega[-1]:
         raise InputError(
-            f"center = {center:g} lies outside the spectrum, which runs from {omega[0]:g} to {omega[-1]:g}."
+            f"center = {center:g} lies outside the spectrum, which spans {omega[0]:g} to {omega[-1]:g} (angular)."
         )
-    if not error.all():
-        raise InputError("A spectrum without noise has no line shape to fit.")
+    if not (error > 0).all():
+        raise InputError("A spectrum without noise, or without survivors, has no line shape to fit.")
     bin_width = omega[1] - omega[0]
     peak, bins_wide = _find_peak(omega, density, error, center, span)
     half = max(span / 2 / bin_width if span else _WIDTHS_FITTED * bins_wide, _FEWEST_BINS / 2)
@@ -69,7 +71,7 @@ def fit_line(
     relative = float(np.sqrt(np.mean((error / density)[inside] ** 2)))
     values, errors, misfit = _least_squares(x, y, relative, bins_wide)
     if values[2] < 4 * errors[2] or values[1] < 2 * errors[1] or abs(values[0]) > 0.9 * half:
-        warn("No resolved line stands clear of the noise there. Check center, or run for longer.")
+        warn("No resolved line stands clear of the noise there. Check center, span and zoom, or run for longer.")
     elif misfit > 1 + 6 / np.sqrt(len(y)):
         warn(f"The line is no single Lorentzian: the misfit is {misfit:.1f} times the error. Try a narrower span.")
     scales = np.array([bin_width, bin_width, bin_width * height, height, 1])

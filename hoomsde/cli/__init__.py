@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from hoomsde.cli.parser import parse
-from hoomsde.errors import InputError, Interrupted
+from hoomsde.errors import InputError
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
@@ -37,9 +37,9 @@ def _dispatch(arguments: Any) -> int:
         getattr(commands, arguments.command)(arguments)
         sys.stdout.flush()
         return 0
-    except KeyboardInterrupt as stop:
-        advice = "Stopped." + " To carry on, repeat the command with --resume." * hasattr(arguments, "resume")
-        print(stop if isinstance(stop, Interrupted) else advice, file=sys.stderr)
+    except KeyboardInterrupt:
+        resumable = hasattr(arguments, "resume")
+        print("Stopped. To carry on, repeat the command with --resume." if resumable else "Stopped.", file=sys.stderr)
         return 130
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -90,7 +90,9 @@ def fit(arguments: Namespace) -> None:
     si = result.kind != "custom" and result.setup.si
     center, span = (None if text is None else parse_rate(text, si) for text in (arguments.center, arguments.span))
     line = hoomsde.fit_line(result, arguments.variable, center, span)
-    _print(arguments, line.as_dict(), str(line) + "\nCenter and width are in rad/s." * si)
+    hertz = f"Over 2π they are {line.center / math.tau:.7g} Hz and {line.width / math.tau:.5g} Hz."
+    note = f"Center and full width at half maximum are angular. {hertz if si else ''}".rstrip()
+    _print(arguments, line.as_dict(), f"{line}\n{note} The area is ∫ S dω/2π.")
 
 
 def growth(arguments: Namespace) -> None:

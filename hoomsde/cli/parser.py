@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 from hoomsde.version import __version__
@@ -61,10 +61,12 @@ def _build() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"hoomsde {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str, *features: object, reports: bool = True) -> argparse.ArgumentParser:
+    def command(
+        name: str, summary: str, *features: Callable[[argparse.ArgumentParser], None], reports: bool = True
+    ) -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         for feature in features:
-            feature(added)  # type: ignore[operator]
+            feature(added)
         if reports:
             added.add_argument("--json", action="store_true", help="print JSON, and nothing else, on standard output")
         return added
@@ -86,7 +88,9 @@ def _build() -> argparse.ArgumentParser:
     )
     fit = command("fit", "fit a Lorentzian to a line of a spectrum", _reads_result)
     fit.add_argument("--variable", metavar="NAME", help="default: the first spectrum")
-    fit.add_argument("--center", metavar="W", help="fit the peak nearest to this (default: the highest)")
+    fit.add_argument(
+        "--center", metavar="W", help="fit the peak nearest to this, angular or with a unit (default: the highest)"
+    )
     fit.add_argument("--span", metavar="W", help="the range fitted (default: a dozen widths)")
     command("growth", "measure growth rate, saturation and Lyapunov exponent", _reads_result, _draws)
     command("check", "measure the step error by halving the step, and cross-check with sdeint", _reads_run_file)

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hoomsde.dataset import is_tally
 from hoomsde.text_table import number, table, with_error
 
 if TYPE_CHECKING:
@@ -15,21 +16,19 @@ _MOST_ROWS = 40
 
 
 def of_run(result: "Result", path: Path) -> Summary:
-    setup, rows = result.setup, []
-    data = {
-        name: getattr(setup.run, name)
-        for name in ("seed", "trajectories", "scheme", "step", "sample_interval", "settle")
-    }
-    data |= {"result": str(path), "segment": setup.output.segment, "remaining": int(result["remaining"][-1])}
-    settled = not setup.drive.pulsed
-    kinds = ("photons", "a", True), ("phonons", "b", True), ("thermal_phonons", "b", False)
-    for name, variable, coherent in kinds[: 2 + (result.attributes["noisy"] and data["remaining"] > 1)] * bool(
-        data["remaining"]
-    ):
+    setup, remaining, rows = result.setup, int(result["remaining"][-1]), []
+    chosen = "seed", "trajectories", "scheme", "step", "sample_interval", "settle"
+    data = {name: getattr(setup.run, name) for name in chosen}
+    data |= {"result": str(path), "segment": setup.output.segment, "remaining": remaining}
+    settled = not (setup.drive.pulsed or result.attributes["unsettled"])
+    when = f"averaged from t = {setup.run.settle:.3g}" if settled else "at the end"
+    kinds = [("photons", "a", True), ("phonons", "b", True)] if remaining else []
+    if result.attributes["noisy"] and remaining > 1:
+        kinds.append(("thermal_phonons", "b", False))
+    for name, variable, coherent in kinds:
         value, error = (float(x.flat[-1]) for x in result.occupation(variable, settled, coherent))
         data |= {name: value, f"{name}_stderr": error}
-        label = name if coherent else "phonons without the mean field"
-        rows.append([f"{label}, {'after settling' if settled else 'at the end'}", with_error(value, error)])
+        rows.append([f"{name if coherent else 'phonons without the mean field'}, {when}", with_error(value, error)])
     for name, shots in result.modes.items():
         rows.append([f"mode {name}", f"mean {shots.mean():.5g}, variance {shots.var():.5g}"])
     return data | {"warnings": result.warnings}, f"{table([], rows)}\nWrote {path}".lstrip()
@@ -41,45 +40,33 @@ def of_sweep(result: "Result", path: Path) -> Summary:
     summary = {name: values.tolist() for name, values in result.group("summary").items()}
     text = f"Wrote {path}: {' × '.join(f'{len(values)} of {key}' for key, values in axes.items())}"
     if len(axes) == 1 and len(result[labels[0]]) <= _MOST_ROWS:
-        names, units = (
-            [f"{'final_' * result.setup.drive.pulsed}{name}" for name in ("photons", "phonons")],
-            result.datasets[labels[0]].units,
-        )
-        rows = [
-            [
-                f"{x:.6g}" if isinstance(x, float) else str(x),
-                *(with_error(summary[n][k], summary[f"{n}_stderr"][k]) for n in names),
-            ]
-            for k, x in enumerate(result[labels[0]])
-        ]
-        text = table([next(iter(axes)) + f" ({units})" * (units != "1"), *names], rows) + "\n" + text
+        ((key, values),), units = axes.items(), result.datasets[labels[0]].units
+        names = ["final_photons", "final_phonons"] if result.setup.drive.pulsed else ["photons", "phonons"]
+        columns = [[f"{x:.6g}" if isinstance(x, float) else str(x) for x in values]]
+        columns += [list(map(with_error, summary[name], summary[f"{name}_stderr"])) for name in names]
+        header = [key if units == "1" else f"{key} ({units})", *names]
+        text = f"{table(header, list(zip(*columns, strict=True)))}\n{text}"
     return {"result": str(path), "axes": axes, "summary": summary, "warnings": result.warnings}, text
 
 
+def _count_points(result: "Result", branch: str) -> dict[str, int]:
+    counts = {f"{name} unstable": int((rates > 0).sum()) for name, rates in result.group(f"{branch}/rate").items()}
+    counts["above the critical photon number"] = int(result[f"{branch}/above_critical"].sum())
+    for dataset, names, prefix in ("class", "classes", ""), ("outcome", "outcomes", "in time: "):
+        if f"{branch}/{dataset}" in result:
+            for k, name in enumerate(json.loads(result.attributes[names])):
+                counts[prefix + name] = int((result[f"{branch}/{dataset}"] == k).sum())
+    return counts
+
+
 def of_stability(result: "Result", path: Path) -> Summary:
-    counts = {}
-    for branch in "lower", "upper":
-        own = {f"{name} unstable": int((rates > 0).sum()) for name, rates in result.group(f"{branch}/rate").items()}
-        own["above the critical photon number"] = int(result[f"{branch}/above_critical"].sum())
-        for dataset, names, prefix in ("class", "classes", ""), ("outcome", "outcomes", "in time: "):
-            for k, name in enumerate(json.loads(result.attributes[names]) * (f"{branch}/{dataset}" in result)):
-                own[prefix + name] = int((result[f"{branch}/{dataset}"] == k).sum())
-        counts[branch] = own
-    points, bistable, critical = (
-        result["bistable"].size,
-        int(result["bistable"].sum()),
-        float(result["critical_photon_number"]),
-    )
+    counts = {branch: _count_points(result, branch) for branch in ("lower", "upper")}
+    points, bistable = result["bistable"].size, int(result["bistable"].sum())
+    critical = float(result["critical_photon_number"])
     rows = [[name, str(count), str(counts["upper"][name])] for name, count in counts["lower"].items()]
     text = table([f"of {points} points, {bistable} bistable", "lower", "upper"], rows)
-    data = {
-        "result": str(path),
-        "points": points,
-        "bistable": bistable,
-        "critical_photon_number": critical,
-        **counts,
-    }
-    return data, f"{text}\nThe paper's critical photon number is {critical:.4g}.\nWrote {path}"
+    data = {"result": str(path), "points": points, "bistable": bistable, "critical_photon_number": critical}
+    return data | counts, f"{text}\nThe paper's critical photon number is {critical:.4g}.\nWrote {path}"
 
 
 def of_theory(report: dict[str, Any], si: bool) -> str:
@@ -105,7 +92,7 @@ def of_contents(contents: dict[str, Any]) -> str:
     listed = {
         path: d
         for path, d in contents["datasets"].items()
-        if not path.startswith("tallies/") and not re.match(r"points/[1-9]", path)
+        if not is_tally(path) and not re.match(r"points/[1-9]", path)
     }
     rows = [
         [

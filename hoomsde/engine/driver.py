@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from hoomsde.engine.job import Leg
+from hoomsde.engine.job import Leg, zeros
 from hoomsde.engine.pools import Pool
 from hoomsde.observers.base import Flight
 from hoomsde.observers.tallies import Totals
@@ -28,11 +28,21 @@ class Work:
     """How far the plans have come. Between legs, this is all there is to save."""
 
     totals: list[Totals]
+    signatures: list[str]
     first_trajectory: int = 0
     """Those before it were counted by the run that this one extends."""
     plan: int = 0
     next_batch: int = 0
     waiting: deque[Flight] = field(default_factory=deque)
+
+    @classmethod
+    def begin(cls, plans: Sequence[Plan]) -> "Work":
+        return cls([zeros(plan.job.totals) for plan in plans], [plan.job.signature for plan in plans])
+
+    @property
+    def bytes(self) -> int:
+        groups = *self.totals, *(flight.carried for flight in self.waiting)
+        return sum(array.nbytes for group in groups for array in group.values())
 
 
 class Driver:
@@ -101,7 +111,9 @@ class Driver:
     def _wait_for(self, future: Any) -> Leg:
         while self._stop_at is None or time.monotonic() < self._stop_at:
             with suppress(TimeoutError):
-                return future.result(timeout=0.25)
+                future.exception(timeout=0.25)
+            if future.done():
+                return future.result()
         raise KeyboardInterrupt  # a cluster that does not answer; the last save stands
 
     def _must_pause(self) -> bool:

@@ -76,6 +76,12 @@ class Job:
         operations = self.route.fine_steps * per_step + frame.intervals * 40 * frame.layout.size
         return operations * blocks_for(frame.points * (frame.trajectories - first_trajectory)) / OPERATIONS_PER_SECOND
 
+    @property
+    def signature(self) -> str:
+        """What saved work must share with a job for the job to carry it on."""
+        kernel = self.route.stepper.kernel
+        return repr((self.lanes, kernel.layout, kernel.noise_rows, self.totals, self._carried(LANES)))
+
     def batches(self) -> int:
         """Roughly, how many there are."""
         return -(-self.frame.points * self.frame.trajectories // self.lanes)
@@ -103,7 +109,9 @@ class Job:
         ensemble, frame, per_sample = flight.ensemble, self.frame, self.frame.clock.steps_per_sample
         first = ensemble.step // per_sample + (ensemble.step > 0)
         enough, steps_left = first + length * self._leg_samples, length * self._leg_steps
-        at_most = range(first, min(enough + self._stretch_steps // frame.clock.steps_per_tick + 2, frame.intervals + 2))
+        # The taps do not check bounds. The last stretch, or leap, gives at most one sample for each of its ticks.
+        overshoot = self._stretch_steps // frame.clock.steps_per_tick + 2
+        at_most = range(first, min(enough + overshoot, frame.intervals + 2))
         tapped = [each for observer in self.observers if (each := observer.tap(flight, at_most))]
         taps = Taps([each.tap for each in tapped], any(o.reads_samples(flight.batch) for o in self.observers))
         contributions: list[Contribution] = []

@@ -50,10 +50,8 @@ class Cluster:
         import cloudpickle
 
         if job is not self._job:  # as a task rather than scattered data, it can be made again if lost
-            self._job, self._shared = (
-                job,
-                self._client.submit(cloudpickle.loads, cloudpickle.dumps(job), pure=False),
-            )
+            self._job = job
+            self._shared = self._client.submit(cloudpickle.loads, cloudpickle.dumps(job), pure=False)
         return self._client.submit(_fly_remotely, self._shared, cloudpickle.dumps(flight), pure=False)
 
 
@@ -83,7 +81,15 @@ def check_pool(threads: int | None, workers: int | None, scheduler: str | None, 
 def open_pool(threads: int | None, workers: int | None, scheduler: str | None, client: Any) -> Iterator[Pool]:
     with ExitStack() as stack:
         if workers or scheduler is not None or client is not None:
-            yield Cluster(client or _connect(stack, workers, scheduler, threads or 1))
+            cluster = Cluster(client or _connect(stack, workers, scheduler, threads or 1))
+            from distributed import KilledWorker
+
+            try:
+                yield cluster
+            except KilledWorker:
+                raise OSError("Workers keep dying on one batch. Give them more memory, then resume.") from None
+            except (ImportError, AttributeError, pickle.UnpicklingError) as error:
+                raise OSError(f"A worker cannot load the job ({error}). Install this hoomsde on each.") from error
         else:
             size = threads or available_cores()
             yield Threads(stack.enter_context(ThreadPoolExecutor(size)), size)

@@ -66,24 +66,17 @@ def tally(
             youngest = min(youngest, age) if own else youngest
 
         for k in range(len(samples)):
-            s, limit, alive = (
-                first_sample + k - first_tallied,
-                (first_sample + k) * steps_per_sample - 0.5,
-                trajectories,
-            )
-            for lane in range(lanes.start, lanes.stop if youngest < limit else lanes.start):
-                alive -= ages[lane // LANES, 0, lane % LANES] < limit
+            limit = (first_sample + k) * steps_per_sample - 0.5
+            s, alive = first_sample + k - first_tallied, trajectories
+            if youngest < limit:
+                for lane in lanes:
+                    alive -= ages[lane // LANES, 0, lane % LANES] < limit
             for v in range(len(rows)):
                 is_complex = 1.0 * (rows[v, 0] != rows[v, 1])
                 x, y = samples[k, rows[v, 0], oldest], samples[k, rows[v, 1], oldest] * is_complex
                 x, y = (x, y) if alive else (0.0, 0.0)
-                shifts[v, 0], shifts[v, 1], shifts[v, 2], shifts[v, 3], shifts[v, 4] = (
-                    x,
-                    y,
-                    x * x + y * y,
-                    is_complex,
-                    limit,
-                )
+                shifts[v, 0], shifts[v, 1], shifts[v, 2] = x, y, x * x + y * y
+                shifts[v, 3], shifts[v, 4] = is_complex, limit
             for v in range(len(rows)):
                 real, imaginary = parts[k, rows[v, 0]], parts[k, rows[v, 1]]
                 for block in range(np.uint64(blocks.start), np.uint64(blocks.stop)):

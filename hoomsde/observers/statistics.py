@@ -31,6 +31,7 @@ class Statistics(Observer):
         count, (mean, scatter) = np.empty(shape, np.int64), np.empty((2, *shape, len(self._rows), 3))
 
         def collect(stop: int) -> Iterator[Contribution]:
+            assert stop <= samples.stop
             parts = count, mean.reshape(*shape, -1), scatter.reshape(*shape, -1)
             moments = Moments(*(part[: stop - samples.start].swapaxes(0, 1) for part in parts))
             yield Pooled("series", (batch.point_slice, slice(samples.start, stop)), moments)

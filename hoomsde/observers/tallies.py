@@ -86,7 +86,7 @@ class Moments:
         return self.scatter / self.per_scatter(np.where(self.count > 1, self.count - 1, np.nan))
 
     def variance_of_mean(self) -> np.ndarray:
-        return self.scatter / self.per_scatter(np.where(self.count > 1, (self.count - 1.0) * self.count, np.nan))
+        return self.variance() / self.per_scatter(np.maximum(self.count, 1))
 
     def power_about(self, centre: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """From the products of (|z|², Re z, Im z): E|z − centre|², and the variance of that estimate.

@@ -29,7 +29,7 @@ class Band:
     factor: int
     segments: Segments
     count: int
-    centre_bin: int = 0
+    centre_bin: int
 
     @property
     def omega(self) -> np.ndarray:

@@ -30,9 +30,14 @@ class Lines:
     def settling_times(self, *tolerances: float) -> list[float]:
         """When variances will be within each relative tolerance of their stationary values."""
         problem = self._case.problem
-        variance = np.zeros(problem.origin.shape)
+        decay = -2 * self.modes.real.max(axis=-1)
+        settling = decay > 1e-14 * abs(self.modes).max()  # of a sweep's points, only the stable ones ever do
+        if not settling.any():
+            return [0.0] * len(tolerances)
+        slowest, variance = float(decay[settling].min()), np.zeros(problem.origin.shape)
         diffusion = problem.sde.numeric.diffusion(problem.origin, problem.values)[:, self._rows]
         if diffusion.size:
-            variance[:, self._rows] = (linear.noise_factor(self._jacobian, diffusion, 20 / self.narrowest) ** 2).sum(-1)
-        excess = self._case.initial_excess(variance) if self._case.noisy else 1e3
-        return [float(np.log(max(excess / tolerance, 1))) / self.narrowest for tolerance in tolerances]
+            factor = linear.noise_factor(self._jacobian[settling], diffusion[settling], 20 / slowest)
+            variance[np.ix_(settling, self._rows)] = (factor**2).sum(axis=-1)
+        excess = self._case.initial_excess(variance)
+        return [float(np.log(max(excess / tolerance, 1))) / slowest for tolerance in tolerances]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hoomsde.dataset import Datasets, Units
+from hoomsde.drives import Drive
 from hoomsde.errors import InputError, Warnings
 from hoomsde.models import build_model, coefficients
 from hoomsde.models.adiabatic import AdiabaticField
@@ -32,6 +33,12 @@ def duration_of(setup: Setup) -> float:
     return setup.run.duration
 
 
+def _cut_off(drive: Drive, duration: float) -> bool:
+    """Whether a single pulse that would soon end is still strong when the run does."""
+    pulses = (tone for tone in drive.tones if tone.repeat == 1 and duration < tone.stop < 1.5 * duration)
+    return any(abs(tone(np.array([duration]))[0]) > 0.1 * tone.peak for tone in pulses)
+
+
 class Optomechanics(Case):
     """The setups may differ in their system, drive, branch, m̄ and initial state, but in nothing else."""
 
@@ -51,6 +58,10 @@ class Optomechanics(Case):
         self.peak = np.array([drive.peak for drive in drives])
         if any(tone.peak and not len(tone.lit(self.duration)) for drive in drives for tone in drive.tones):
             warnings.add("A pulse is off throughout the run. Check its times against run.duration.")
+        if any(_cut_off(drive, self.duration) for drive in drives):
+            warnings.add("The run ends in the middle of a pulse. Lengthen run.duration to see all of it.")
+        if any(abs(angle) > 2 * np.pi for angle in first.output.homodyne):
+            warnings.add('output.homodyne has an angle beyond 2π. A bare number is in radians: write "90 deg".')
         self.model = build_model(first.model, self.moving)
         self.variables = self.model.variables
         self.quantities = known_quantities(self.variables, first.output.homodyne)
@@ -163,7 +174,9 @@ class Optomechanics(Case):
         for name, start, centre, spread in zip("ab", self.start, centres, spreads, strict=True):
             final = variance[:, layout.rows(name)].sum(axis=1)
             distance = abs(spread - final) + abs(start - centre) ** 2
-            excess = max(excess, float((distance / np.maximum(final, 0.5))[final > 0].max(initial=0)))
+            excess = max(
+                excess, float((distance / np.maximum(final, 0.5))[(final > 0) | (not self.noisy)].max(initial=0))
+            )
         return excess
 
     def busy(self) -> np.ndarray:

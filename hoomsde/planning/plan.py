@@ -51,7 +51,14 @@ class Plan:
         self.keep = self._choose_keep(intervals, in_sweep)
         self._check_size(intervals)
         self._check_start()
-        self._settle = timing.choose_settle(case, lines, bool(quantities))
+        self._settle, self.unsettled = timing.choose_settle(case, lines)
+        if self.unsettled and (quantities or in_sweep):  # otherwise only those who ask for averages need to know
+            case.warnings.add(self.unsettled)
+        if (quantities or in_sweep) and not case.pulsed and lines.modes.real.max() * case.duration > 0.01:
+            case.warnings.add(
+                "The working point is unstable, so averages and spectra describe whatever follows run.settle, "
+                "and are stationary only if the growth has saturated by then."
+            )
         clock = self._choose_clock(intervals)
 
         sde = spectra.with_interval_means(case.problem.sde, frozenset(quantity.source for quantity in quantities))
@@ -108,7 +115,7 @@ class Plan:
         case, output = self.case, self.case.output
         series = intervals * len(case.variables) * (_STATISTICS_BYTES + 16 * self.keep)
         shots = 16 * self.trajectories * (2 * len(output.snapshots) + len(output.modes))
-        check_memory(case.problem.points * (series + shots))
+        check_memory(case.problem.points * (series + shots), rough=True)
 
     def _check_start(self) -> None:
         case, points = self.case, np.arange(self.case.problem.points)
@@ -137,6 +144,8 @@ class Plan:
         if output.snapshots:
             observers.append(Snapshots(frame, [round(time / frame.clock.sample) for time in output.snapshots]))
         if output.spectrogram:
+            if frame.noisy and not scattered:
+                raise InputError("output.spectrogram is of an ensemble. Give at least two trajectories, or no noise.")
             length = 2 * round(output.spectrogram / frame.clock.sample / 2)
             if not spectra.SHORTEST_SEGMENT <= length <= frame.intervals:
                 raise InputError(
@@ -150,9 +159,9 @@ class Plan:
         case, clock, steps = self.case, self.frame.clock, self.frame.steps
         stepper = Stepper(self.problem, self.scheme.name, clock, case.watched, self.threshold)
         if self.scheme.name == DEFAULT and (dark := case.dark(self.problem.sde)):
-            watching = [(mode.start, mode.stop) for mode in case.output.modes] + [(self._settle, case.duration)] * bool(
-                self.band
-            )
+            watching = [(mode.start, mode.stop) for mode in case.output.modes]
+            if self.band:
+                watching.append((self._settle, case.duration))
             spans = dark_spans(np.concatenate([dark[1], np.reshape(watching, (-1, 2))]), clock, steps)
             if len(spans):
                 leaper = Leaper(self.problem.for_sde(dark[0]), clock, case.watched, self.threshold)
@@ -197,6 +206,8 @@ class Plan:
             f"{len(times)} of {frame.points * frame.trajectories} trajectories {cause} and were stopped, "
             f"the first at t = {times.min():.4g}. Statistics and spectra count those that remain."
         ]
+        if fewest_left == 1:
+            sentences.append("A lone survivor leaves the errors of averages NaN.")
         if fewest_left == 0:
             absent = "NaN" if frame.points > 1 else "absent"
             sentences.append(

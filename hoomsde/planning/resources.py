@@ -37,9 +37,10 @@ def available_memory() -> int:
     return max(min(limits), 0)
 
 
-def check_memory(needed: float) -> None:
+def check_memory(needed: float, rough: bool = False) -> None:
+    """A `rough` check, early in planning, allows that a resuming process holds much of it already."""
     available = available_memory()
-    if needed > max(available - _HEADROOM, available / 4):
+    if needed - rough * psutil.Process().memory_info().rss > max(available - _HEADROOM, available / 4):
         raise InputError(
             f"The run needs about {in_words(needed)} of memory, and {in_words(available)} is free. {REMEDY}"
         )

@@ -94,6 +94,8 @@ def choose_band(case: Case, frame: Frame, lines: Lines, settle: float) -> Band |
             )
     segments = Segments(length, interval)
     centre_bin = 2 * round(zoom.center / segments.resolution / 2) if zoom else 0
+    if zoom and (abs(zoom.center) + zoom.span / 2) * clock.tick > np.pi / 2:
+        raise InputError(f"output.zoom reaches past what a step of {clock.step:.3g} resolves. Shorten run.step.")
     band = Band(first_tick, factor, segments, segments.count(available), centre_bin)
     if lines.stable and case.noisy and not case.pulsed:
         _warn_of_lines(case, lines, band, settle)

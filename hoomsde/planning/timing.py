@@ -88,23 +88,17 @@ def make_clock(case: Case, intervals: int, step: float, longest_tick: float, sta
     return Clock(interval / steps, steps_per_tick, steps // steps_per_tick)
 
 
-def choose_settle(case: Case, lines: Lines, for_spectra: bool) -> float:
-    """When the stationary state is taken to begin. Spectra that start too early are warned of."""
+def choose_settle(case: Case, lines: Lines) -> tuple[float, str]:
+    """When the stationary state is taken to begin; and, if that is too early, a message that says so."""
     given, duration = case.run.settle, case.duration
     if case.pulsed:
-        return given or 0.0
-    if not lines.stable:
-        if for_spectra and lines.modes.real.max() * duration > 0.01:
-            case.warnings.add(
-                "The working point is unstable, so spectra describe whatever follows run.settle, "
-                "and are stationary only if the growth has saturated by then."
-            )
-        return duration / 2 if given is None else given
+        return given or 0.0, ""
     ample, needed = lines.settling_times(1e-3, 0.02)
-    settle = min(ample, duration / 2) if given is None else given
-    if for_spectra and settle < needed:
-        case.warnings.add(
-            f"The run has not settled by t = {settle:.3g}, where its spectra start: that takes about {needed:.3g}. "
-            f"Use run.settle = {ample:.3g} and a run.duration of at least {2 * ample:.3g}."
-        )
-    return settle
+    chosen = min(ample, duration / 2) if lines.stable else duration / 2
+    settle = chosen if given is None else given
+    if settle >= needed:
+        return settle, ""
+    return settle, (
+        f"The run has not settled by t = {settle:.3g}, where its averages and spectra start: that takes about "
+        f"{needed:.3g}. Use run.settle = {ample:.3g} and a run.duration of at least {2 * ample:.3g}."
+    )

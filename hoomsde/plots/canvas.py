@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hoomsde.errors import InputError
+from hoomsde.paths import as_path
 
 FORMATS = (".png", ".pdf", ".svg")
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9")
@@ -72,7 +73,7 @@ def log_if_wide(axes: Axes, *curves: np.ndarray) -> None:
 
 
 def figure_path(path: Any) -> Path:
-    target = Path(path)
+    target = as_path(path)
     if target.suffix.lower() not in FORMATS:
         raise InputError(f"{target} is no figure's name. End it in {', '.join(FORMATS)}.")
     if not target.parent.is_dir():

@@ -49,7 +49,7 @@ def sweep_figure(result: Result) -> Figure:
     """Occupations over the first two axes; further axes are held at their first value."""
     labels, pulsed = result.datasets["summary/plan"].axes, result.setup.drive.pulsed
     held = (slice(None),) * min(len(labels), 2) + (0,) * (len(labels) - 2)
-    title = "At the end of the run" if pulsed else "Averaged after settling"
+    title = "At the end of the run" if pulsed else "Averaged from run.settle on"
     title += "".join(f", {label.removeprefix('axes/')} = {result[label][0]}" for label in labels[2:])
     with_spectra = len(labels) == 1 and "spectra/omega" in result
     figure = new_figure(10 + 5 * with_spectra, 4.4, title)

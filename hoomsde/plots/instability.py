@@ -49,6 +49,13 @@ def draw_growth(axes: Axes, found: Growth) -> None:
 
 
 def growth_figure(found: Growth) -> Figure:
-    figure = new_figure(8, 5, f"{title_of(found.result)}: {'it grows' if found.growing else 'no exponential growth'}")
-    draw_growth(figure.subplots(), found)
+    """Growth that takes a small part of the run gets a second panel to itself."""
+    brief = found.window is not None and found.window[1] < 0.2 * found.result.time[-1]
+    title = f"{title_of(found.result)}: {'it grows' if found.growing else 'no exponential growth'}"
+    figure = new_figure(12 if brief else 8, 5, title)
+    panels = figure.subplots(1, 1 + brief, squeeze=False)[0]
+    for axes in panels:
+        draw_growth(axes, found)
+    if brief and found.window:
+        panels[0].set_xlim(0, panels[0].get_xlim()[1] * 2 * found.window[1] / found.result.time[-1])
     return figure

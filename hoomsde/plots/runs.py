@@ -117,7 +117,12 @@ def _draw_shots(result: Result, name: str, axes: Axes) -> None:
 def _draw_snapshot(result: Result, time: float, axes: Axes) -> None:
     density, x, p = histogram(result, "b", time, bins=int(np.clip(np.sqrt(result["remaining"][0]) / 2, 12, 64)))
     axes.pcolormesh(x, p, density.T, cmap="Blues", rasterized=True)
-    axes.set(title=f"b at t = {time:.4g}" + " s" * result.setup.si, xlabel="X", ylabel="P", aspect="equal")
+    # All snapshots get one scale, so that cooling shows.
+    shots = np.sqrt(2) * result["snapshots/b"][:, np.isfinite(result["snapshots/b"]).any(axis=0)]
+    reach = max(np.nanmax(abs(shots - np.nanmean(shots, axis=0))), (x[-1] - x[0]) / 2)
+    factor, label = scaled(result.time, result.datasets["time"].units, "t")
+    axes.set(xlim=x.mean() + np.array([-reach, reach]), ylim=p.mean() + np.array([-reach, reach]))
+    axes.set(title=f"b at {label} = {time / factor:.4g}", xlabel="X", ylabel="P", aspect="equal")
 
 
 def _panels(result: Result) -> tuple[list[Panel], list[Panel]]:
@@ -127,13 +132,14 @@ def _panels(result: Result) -> tuple[list[Panel], list[Panel]]:
         names = [name for name in result.mean if not name.endswith("_stderr")]
         series += [partial(_draw_mean_square, result, name) for name in names[:_MOST_PANELS]]
     else:
-        series += [partial(draw_drive, result)] * ("drive" in result)
         series += [partial(draw_occupation, result, variable) for variable in "ab"]
-        series += [partial(_draw_output, result)] * ("drive" in result)
-    series += [partial(_draw_remaining, result)] * bool(len(result["escape/time"]))
-    series += [partial(_draw_spectrogram, result)] * ("spectrogram/a_out" in result)
-    spectra = [name for name in result.spectra if name != "omega" and not name.endswith("_stderr")]
-    others: list[Panel] = [partial(_draw_spectrum, result, name) for name in spectra]
+    if "drive" in result:
+        series = [partial(draw_drive, result), *series, partial(_draw_output, result)]
+    if len(result["escape/time"]):
+        series.append(partial(_draw_remaining, result))
+    if "spectrogram/a_out" in result:
+        series.append(partial(_draw_spectrogram, result))
+    others: list[Panel] = [partial(_draw_spectrum, result, name) for name in result.spectrum_names]
     others += [partial(_draw_shots, result, name) for name in result.modes]
     if "snapshots/time" in result:
         seen = np.isfinite(result["snapshots/b"]).any(axis=0)

@@ -18,7 +18,7 @@ _MOST_COLUMNS = 256
 _NUMBER = re.compile(r"[-+]?(\d++([.,]\d++|\.)?|[.,]\d++)([eE][-+]?\d++)?")
 _GAP = re.compile(r"\s*(nan\b|#(n/a|nv\b|value!|ref!|num!|div/0!)|$)", re.IGNORECASE)
 """What programs and spreadsheets write for a missing number."""
-_COLUMNS_REMEDY = 'Name them in the run file, as in columns = ["time (us)", "power (mW)"].'
+_COLUMNS_REMEDY = 'Name them in the run file, as in columns = ["time (s)", "power (V)"].'
 
 
 class Rows(NamedTuple):

@@ -12,6 +12,7 @@ import tomli_w
 from hoomsde.drives import Drive
 from hoomsde.errors import InputError
 from hoomsde.limits import MAX_RUN_FILE_BYTES
+from hoomsde.paths import as_path
 from hoomsde.runfile.drive_table import read_tone
 from hoomsde.runfile.edits import apply_changes, expand_preset
 from hoomsde.runfile.messages import shorten, show
@@ -127,7 +128,7 @@ def load(path: str | os.PathLike[str]) -> Setup:
     """The setup in a run file. Waveform files are found relative to it."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"{show(path)} is not the path of a run file.")
-    file = Path(path)
+    file = as_path(path)
     tables = parse_toml(read_text(file, "run file", MAX_RUN_FILE_BYTES), shorten(file.name))
     return _build(expand_preset(canonical(tables)), Sources(file.absolute().parent))
 

@@ -3,6 +3,7 @@
 import json
 import zipfile
 from collections import deque
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from integrators.ensemble import Ensemble
 
 Identity = dict[str, Any]
 """Every setting that the numbers depend on, by key."""
+_DAMAGE = ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile
 
 
 class Checkpoint:
@@ -26,6 +28,9 @@ class Checkpoint:
 
     def exists(self) -> bool:
         return self.path.exists() or self._previous.exists()
+
+    def bytes(self) -> int:
+        return sum(path.stat().st_size for path in (self.path, self._previous) if path.exists())
 
     def remove(self) -> None:
         for path in self._previous, self.path:
@@ -40,21 +45,23 @@ class Checkpoint:
             arrays |= {f"ensemble {k}:{name}": getattr(ensemble, name) for name in ("state", "streams", "points")}
             arrays |= {f"carried {k}:{name}": array for name, array in flight.carried.items()}
         position = work.first_trajectory, work.plan, work.next_batch
-        header = {"identity": identity, "plans": len(work.totals), "position": position, "flights": flights}
+        header = {"identity": identity, "signatures": work.signatures, "position": position, "flights": flights}
         with written_whole(self.path, self._previous) as file:
             np.savez(file, allow_pickle=False, header=json.dumps(header), **arrays)
 
     def load(self) -> tuple[Identity, Work]:
-        for path in self.path, self._previous:
-            try:
-                return _read(path)
-            except FileNotFoundError:
-                continue
-            except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-                if path == self.path and self._previous.exists():
-                    warn(f"{path} is truncated or damaged, so the run carries on from the save before it.")
-                    path.unlink()
-        raise InputError(f"{self.path} is truncated or damaged. Restore it, or start again with --overwrite.")
+        with suppress(FileNotFoundError, *_DAMAGE):
+            return _read(self.path)
+        try:
+            saved = _read(self._previous)
+        except (FileNotFoundError, *_DAMAGE):
+            raise InputError(
+                f"{self.path} is truncated or damaged. Restore it, or start again with --overwrite."
+            ) from None
+        if self.path.exists():
+            warn(f"{self.path} is truncated or damaged, so the run carries on from the save before it.")
+            self.path.unlink()  # or the next save would put it in the good one's place
+        return saved
 
 
 def _read(path: Path) -> tuple[Identity, Work]:
@@ -69,5 +76,5 @@ def _read(path: Path) -> tuple[Identity, Work]:
         ensemble = Ensemble(**groups[f"ensemble {k}"], step=step).copy()
         flights.append(Flight(Batch(range(*ends[:2]), range(*ends[2:])), ensemble, groups[f"carried {k}"]))
     first_trajectory, plan, next_batch = header["position"]
-    totals = [groups[f"totals {k}"] for k in range(header["plans"])]
-    return header["identity"], Work(totals, first_trajectory, plan, next_batch, flights)
+    totals = [groups[f"totals {k}"] for k in range(len(header["signatures"]))]
+    return header["identity"], Work(totals, header["signatures"], first_trajectory, plan, next_batch, flights)

@@ -37,11 +37,9 @@ def build_loop(kernel: Kernel) -> Callable[..., None]:
 
     @njit(inline="always")
     def advance_block(inputs: Any, scratch: Any, outputs: Any, steps: range, clock: Any) -> None:
-        (state, stream, constants, maps, signals, supplied), (generator, noise, readout), (ticks, samples) = (
-            inputs,
-            scratch,
-            outputs,
-        )
+        state, stream, constants, maps, signals, supplied = inputs
+        generator, noise, readout = scratch
+        ticks, samples = outputs
         in_tick, steps_per_tick, in_sample, ticks_per_sample = clock
         tick, sample, moving = 0, 0, int(len(signals) > 1)
         for first in range(steps.start, steps.stop, CHUNK):

@@ -6,7 +6,6 @@ them. So the object code is kept by `cache`, and linked again by llvmlite alone.
 
 import ctypes
 import hashlib
-import inspect
 import threading
 from collections.abc import Callable
 from functools import cache
@@ -38,8 +37,8 @@ class Native:
     `identity` must change whenever that function does. The kinds of the first call's arguments hold for good.
     """
 
-    def __init__(self, build: Callable[[], Callable[..., None]], identity: str, reorder: bool = False) -> None:
-        self._build, self._identity, self._reorder = build, identity, reorder
+    def __init__(self, build: Callable[[], Callable[..., None]], identity: str) -> None:
+        self._build, self._identity = build, identity
         self._address = 0
 
     def __call__(self, *arguments: Any) -> None:
@@ -62,12 +61,12 @@ class Native:
 
     def _link(self, kinds: Kinds) -> int:
         with _LOCK:
-            description = repr((self._identity, self._reorder, kinds, _toolchain()))
+            description = repr((self._identity, kinds, _toolchain()))
             key = hashlib.sha256(description.encode()).hexdigest()
             if key not in _linked:
                 code = disk.load(key)
                 if code is None:
-                    code = _compile(self._build(), kinds, self._reorder)
+                    code = _compile(self._build(), kinds)
                     disk.store(key, code)
                 engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
                 engine.add_object_file(llvm.ObjectFileRef.from_data(code))
@@ -76,14 +75,8 @@ class Native:
             return _linked[key][1]
 
 
-def native(function: Callable[..., None], reorder: bool) -> Native:
-    """Compiles a loop over arrays. With `reorder`, its sums vectorise, and round as the lanes fall."""
-    source = Path(inspect.getfile(function)).read_text(encoding="utf-8")
-    return Native(lambda: function, function.__name__ + source, reorder)
-
-
 def native_from(module: str, function: str) -> Native:
-    """The same for a module that imports Numba, and so is itself imported only if the cache has no code."""
+    """A function of a module that may import Numba: it is imported only if the cache has no code."""
     source = Path(str(getattr(find_spec(module), "origin", ""))).read_text(encoding="utf-8")
     return Native(lambda: getattr(import_module(module), function), function + source)
 
@@ -109,24 +102,21 @@ def _toolchain() -> tuple[str, ...]:
     return (*tools, *_host(), hashlib.sha256(sources).hexdigest())
 
 
-def _compile(function: Callable[..., None], kinds: Kinds, reorder: bool) -> bytes:
+def _compile(function: Callable[..., None], kinds: Kinds) -> bytes:
     import numba
 
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         raise SDEError("kernels exist only as compiled code: unset NUMBA_DISABLE_JIT")
     # Inlined, on borrowed arrays and without division checks, the code needs nothing of Numba's runtime.
-    options: dict[str, Any] = {
-        "error_model": "numpy",
-        "fastmath": {"reassoc", "contract"} if reorder else False,
-    }
+    options: dict[str, Any] = {"error_model": "numpy"}
     arguments, word = [], 0
     for dtype, axes in kinds:
         shape = "".join(f"integers[{word + 1 + axis}], " for axis in range(axes))
         number = f"{'floats' if dtype == 'float64' else 'integers'}[{word}]"
         arguments.append(f"carray(pointers[{word}], ({shape}), np.{dtype})" if axes else number)
         word += 1 + axes
-    inlined = numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
-    scope: dict[str, Any] = {"np": np, "carray": numba.carray, "function": inlined(function)}
+    inner: dict[str, Any] = options | dict.fromkeys(("forceinline", "no_cpython_wrapper", "no_cfunc_wrapper"), True)
+    scope: dict[str, Any] = {"np": np, "carray": numba.carray, "function": numba.njit(**inner)(function)}
     exec(f"def entry(integers, floats, pointers): function({', '.join(arguments)})", scope)
     views = (numba.types.CPointer(kind) for kind in (numba.int64, numba.float64, numba.types.voidptr))
     compiled = numba.cfunc(numba.void(*views), **options)(scope["entry"])

@@ -140,3 +140,13 @@ def test_heating_by_the_vacuum_is_warned_of_at_its_true_size():
         result = hoomsde.run(oscillator(duration=2000, settle=500).replace(changes))
     phonons, error = result.occupation("b", settled=True)
     assert abs(phonons - 0.25) < 4 * error + 0.02 < 0.1
+
+
+def test_averages_that_start_too_early_are_warned_of_in_a_sweep_and_on_asking():
+    slow = oscillator(trajectories=8).replace({"system.g0": 1e-3, "system.gamma_m": 1e-4, "drive.alpha": 20})
+    with pytest.warns(hoomsde.HoomsdeWarning, match="not settled"):
+        hoomsde.sweep(slow, {"system.detuning": [-1, 1]})
+    result = hoomsde.run(slow.replace({"system.detuning": -1}))
+    assert not result.warnings
+    with pytest.warns(hoomsde.HoomsdeWarning, match="not settled"):
+        result.occupation("b", settled=True)

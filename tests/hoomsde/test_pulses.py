@@ -111,7 +111,9 @@ def test_the_result_holds_a_measured_waveform_and_stands_alone(tmp_path):
     assert stored["drive"].sum() * stored.time[1] == pytest.approx(2875)
 
 
-@pytest.mark.parametrize(("start", "message"), [(0, "already on at t = 0"), (50, "off throughout")])
+@pytest.mark.parametrize(
+    ("start", "message"), [(0, "already on at t = 0"), (17, "middle of a pulse"), (50, "off throughout")]
+)
 def test_a_pulse_at_or_beyond_the_ends_of_the_run_is_warned_of(start, message):
     with pytest.warns(hoomsde.HoomsdeWarning, match=message):
         run({"shape": "square", "start": start, "stop": start + 5, "alpha": 10}, 20, 8)

@@ -125,7 +125,7 @@ def test_every_observer_survives_repeated_stops(kind, tmp_path, stop_after):
 
     for _ in range(3):
         stop_after(2)
-        with pytest.raises(KeyboardInterrupt, match="--resume"):
+        with pytest.raises(KeyboardInterrupt, match="resume=True"):
             run(tmp_path / "out.h5", resume=True, threads=1)
     stop_after(-1)
     resumed, reference = run(tmp_path / "out.h5", resume=True, threads=2), run()
@@ -209,3 +209,12 @@ def test_the_command_line_starts_workers_of_its_own(tmp_path, command):
     finished = command("run", "run.toml", "-o", "out.h5", "--workers", "2")
     assert finished.returncode == 0, finished.stderr
     assert_same(hoomsde.open_result(tmp_path / "out.h5"), hoomsde.run(small()))
+
+
+def test_work_that_was_cut_into_other_batches_is_not_carried_on(tmp_path, stop_after, monkeypatch):
+    stop_after(2)
+    with pytest.raises(KeyboardInterrupt):
+        hoomsde.run(small(200), tmp_path / "out.h5", threads=1)
+    monkeypatch.setattr(job, "_CARRIED_BYTES", 1)
+    with pytest.raises(hoomsde.InputError, match="another version"):
+        hoomsde.run(small(200), tmp_path / "out.h5", resume=True)
