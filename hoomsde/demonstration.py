@@ -36,7 +36,7 @@ class Demo:
         return "\n\n".join([
             f"1. The output spectrum of the paper's 5×5 equations (ho5, case \"warm\")\n{self.spectrum}\n"
             "`moments` is the exact spectrum of those equations, and `convolution` the paper's formula for it.\n"
-            "`linear` is what the device itself would show. To predict an experiment, use the model `nonlinear`.",
+            "`linear` is the textbook spectrum. To predict an experiment, use the model `nonlinear`.",
             f"2. A cooling pulse on the toroid (nonlinear)\n{self.pulse}",
             f"3. The toroid at Δ = +Ω (nonlinear)\n{self.instability}",
             f"Wrote {self.path} and {self.figure_path}",
