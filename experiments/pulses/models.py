@@ -15,8 +15,8 @@ def load(script: str, quick: bool) -> hoomsde.Setup:
     return setup.replace({"run.trajectories": min(setup.run.trajectories or 0, 500)}) if quick else setup
 
 
-def run_models(setup: hoomsde.Setup, quick: bool) -> dict[str, hoomsde.Result]:
-    names = ["nonlinear", "ho3"] if quick else STYLES
+def run_models(setup: hoomsde.Setup, without_ho5: bool) -> dict[str, hoomsde.Result]:
+    names = ["nonlinear", "ho3"] if without_ho5 else STYLES
     return {name: hoomsde.run(setup.replace({"model.name": name})) for name in names}
 
 

@@ -11,8 +11,9 @@ PHASE_QUADRATURE = np.pi / 2
 
 
 def experiment(quick: bool) -> tuple[Findings, Figure]:
-    setup = load(__file__, quick).replace({"output.snapshots": [0.1]} | ({"run.trajectories": 200} if quick else {}))
-    results, findings = run_models(setup, quick), {}
+    setup = load(__file__, quick).replace({"output.snapshots": [0.1]} | ({"run.trajectories": 100} if quick else {}))
+    # S30 makes m̄ so large during these pulses that ho5 would need many minutes.
+    results, findings = run_models(setup, without_ho5=True), {}
     figure = new_figure(11, 4.5)
     for axes, (name, result) in zip(
         figure.subplots(1, len(results), sharex=True, sharey=True), results.items(), strict=True
