@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from integrators.compiler.vectors import DOUBLES, Rows, llvm_call, vector_intrinsic
+from integrators.compiler.vectors import DOUBLES, PAIR, Rows, llvm_call, vector_intrinsic
 from integrators.lanes import DRAW, LANES
 
 WORDS = ir.VectorType(ir.IntType(64), LANES)
 AT_ONCE = 4
 """One draw is a long chain of dependent steps. So many side by side keep the processor's pipes full."""
+_AT_ONCE_ALONE = 16
 _ROOT_HALF_BITS = int(np.float32(0.5**0.5).view(np.int32))
 _MANTISSA = 23
 
@@ -102,17 +103,17 @@ def _emit_draws(count: int, b: ir.IRBuilder, stream: Rows, out: Rows) -> None:
 
 
 def _emit_lone_draws(b: ir.IRBuilder, stream: Rows, out: Rows) -> None:
-    """LANES draws of the first lane's stream, which share one transform. Every lane gets that lane's numbers."""
+    """Draws of the first lane's stream, which share one transform. They fill the lanes of a PAIR."""
     state = [_pick(b, word, word, range(1)) for word in (stream.load(row, WORDS) for row in range(4))]
-    words = [_xoshiro(b, state) for _ in range(2 * LANES)]
+    words = [_xoshiro(b, state) for _ in range(2 * _AT_ONCE_ALONE)]
     for row, word in enumerate(state):
         stream.store(row, _pick(b, word, word, [0] * LANES))
     first, second = _joined(b, words[::2]), _joined(b, words[1::2])
     radius = _radius(b, first, second)
     for part, projection in enumerate(_direction(b, second)):
         normals = b.fpext(b.fmul(radius, projection), _as(ir.DoubleType(), radius))
-        for place in range(2 * LANES):
-            out.store(2 * place + part, _pick(b, normals, normals, [place] * LANES))
+        for place in range(2 * _AT_ONCE_ALONE):
+            out.store(2 * place + part, _pick(b, normals, normals, [place] * PAIR.count))
 
 
 _draw_one, _draw_several = (vector_intrinsic(partial(_emit_draws, count)) for count in (1, AT_ONCE))
@@ -122,13 +123,13 @@ _draw_alone = vector_intrinsic(_emit_lone_draws)
 def fill(streams: np.ndarray, out: np.ndarray, alone: int) -> None:
     """Fills `out` (a multiple of DRAW, lanes) from the first of `streams` (blocks, streams, 4, LANES), which advance.
 
-    If a trajectory is `alone`, all lanes are copies of it, and a quicker way gives the same numbers.
+    If a trajectory is `alone`, a quicker way gives the same numbers, in the lanes that its kernel reads.
     """
     for block in range(len(streams)):
         stream, rows, done = streams[block, 0], out[:, block * LANES :], 0
-        while alone and done + DRAW * LANES <= len(out):
+        while alone and done + DRAW * _AT_ONCE_ALONE <= len(out):
             _draw_alone((stream, rows[done:]))
-            done += DRAW * LANES
+            done += DRAW * _AT_ONCE_ALONE
         while done + DRAW * AT_ONCE <= len(out):
             _draw_several((stream, rows[done:]))
             done += DRAW * AT_ONCE

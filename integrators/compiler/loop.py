@@ -8,7 +8,7 @@ from numba import njit
 
 from integrators.compiler.graph import Program
 from integrators.compiler.kernel import Kernel
-from integrators.compiler.vectors import as_intrinsic, call_packed
+from integrators.compiler.vectors import as_intrinsic, call_packed, in_either_width
 from integrators.lanes import CHUNK, DRAW, LANES, draws_for
 
 Array = np.ndarray
@@ -27,10 +27,10 @@ def _draw(generator: Array, stream: Array, out: Array, draws: int) -> None:
 
 
 def build_loop(kernel: Kernel) -> Callable[..., None]:
-    kick = as_intrinsic(kernel.kick, "state", "constants", "noise", "signals")
-    flow = as_intrinsic(kernel.flow, "state", "flow")
-    end_tick = as_intrinsic(kernel.end_tick, "state", "constants", "noise", "out")
-    end_sample = as_intrinsic(kernel.end_sample, "state", "constants", "out")
+    kick = in_either_width(kernel.kick, "state", "constants", "noise", "signals")
+    flow = in_either_width(kernel.flow, "state", "flow")
+    end_tick = in_either_width(kernel.end_tick, "state", "constants", "noise", "out")
+    end_sample = in_either_width(kernel.end_sample, "state", "constants", "out")
     copy_noise = as_intrinsic(_copy_rows(len(kernel.noise_rows) + len(kernel.area_pairs)), "in", "out")
     step_draws, tick_draws = draws_for(len(kernel.noise_rows)), draws_for(kernel.readout_count)
     noise_rows, readout_rows = kernel.noise_buffer_rows
@@ -41,7 +41,7 @@ def build_loop(kernel: Kernel) -> Callable[..., None]:
         generator, noise, readout = scratch
         ticks, samples = outputs
         in_tick, steps_per_tick, in_sample, ticks_per_sample = clock
-        tick, sample, moving = 0, 0, int(len(signals) > 1)
+        tick, sample, moving, alone = 0, 0, int(len(signals) > 1), generator[-1] > 0
         for first in range(steps.start, steps.stop, CHUNK):
             chunk, first_tick = min(CHUNK, steps.stop - first), tick
             if len(supplied):
@@ -52,16 +52,16 @@ def build_loop(kernel: Kernel) -> Callable[..., None]:
             _draw(generator, stream[1], readout, (in_tick + chunk) // steps_per_tick * tick_draws)
             for k in range(chunk):
                 # Within a tick, the half step that ends one step joins the half that begins the next.
-                flow((state, maps[int(in_tick > 0)]))
-                kick((state, constants, noise[k * noise_rows :], signals[(first + k) * moving]))
+                flow((alone, state, maps[int(in_tick > 0)]))
+                kick((alone, state, constants, noise[k * noise_rows :], signals[(first + k) * moving]))
                 in_tick += 1
                 if in_tick < steps_per_tick:
                     continue
-                flow((state, maps[0]))
-                end_tick((state, constants, readout[(tick - first_tick) * readout_rows :], ticks[tick]))
+                flow((alone, state, maps[0]))
+                end_tick((alone, state, constants, readout[(tick - first_tick) * readout_rows :], ticks[tick]))
                 in_tick, in_sample, tick = 0, in_sample + 1, tick + 1
                 if in_sample == ticks_per_sample:
-                    end_sample((state, constants, samples[sample]))
+                    end_sample((alone, state, constants, samples[sample]))
                     in_sample, sample = 0, sample + 1
 
     def advance(

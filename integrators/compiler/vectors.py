@@ -16,9 +16,14 @@ from integrators.compiler.graph import Graph, Program
 from integrators.lanes import LANES
 
 DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+PAIR = ir.VectorType(ir.DoubleType(), 2)
 _INSTRUCTIONS = {"add": "fadd", "multiply": "fmul", "divide": "fdiv", "negative": "fneg"}
 _INTRINSICS = {"fma": "fmuladd", "sqrt": "sqrt"}
 _C_NAMES = {"power": "pow", "arctan": "atan", "arctan2": "atan2"}
+
+
+def _from_first_lane(builder: ir.IRBuilder, vector: Any) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(cgutils.int32_t, LANES)(None))
 
 
 class Rows:
@@ -39,7 +44,7 @@ class Rows:
         if self._shared:
             number = self._builder.load(cgutils.gep(self._builder, self._data, row))
             first = self._builder.insert_element(DOUBLES(ir.Undefined), number, cgutils.int32_t(0))
-            return self._builder.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, LANES)(None))
+            return _from_first_lane(self._builder, first)
         return self._builder.load(self._pointer(row, vector_type), align=8)
 
     def store(self, row: int, value: Any) -> None:
@@ -51,12 +56,12 @@ class Rows:
 
 
 def vector_intrinsic(emit: Callable[..., None]) -> Any:
-    """A function for Numba code, of a tuple of arrays, whose body is `emit(builder, *rows)`."""
+    """A function for Numba code, of a tuple of arrays and flags, whose body is `emit(builder, *those)`."""
 
     def typing(_context: Any, arrays: Any) -> Any:
         def generate(context: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> Any:
-            values = cgutils.unpack_tuple(builder, arguments[0])
-            emit(builder, *(Rows(context, builder, *pair) for pair in zip(arrays, values, strict=True)))
+            pairs = zip(arrays, cgutils.unpack_tuple(builder, arguments[0]), strict=True)
+            emit(builder, *(x if kind == types.boolean else Rows(context, builder, kind, x) for kind, x in pairs))
             return context.get_dummy_value()
 
         return types.void(arrays), generate
@@ -89,8 +94,8 @@ def llvm_call(builder: ir.IRBuilder, name: str, *operands: Any) -> Any:
 def _lane_by_lane(builder: ir.IRBuilder, name: str, operands: Sequence[Any]) -> Any:
     signature = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * len(operands))
     function = cgutils.get_or_insert_function(builder.module, signature, _C_NAMES.get(name, name))
-    result = DOUBLES(ir.Undefined)
-    for lane in map(cgutils.int32_t, range(LANES)):
+    result = operands[0].type(ir.Undefined)
+    for lane in map(cgutils.int32_t, range(result.type.count)):
         value = builder.call(function, [builder.extract_element(operand, lane) for operand in operands])
         result = builder.insert_element(result, value, lane)
     return result
@@ -102,7 +107,7 @@ def _operate(builder: ir.IRBuilder, operation: str, operands: Sequence[Any]) -> 
     if operation in _INTRINSICS:
         return llvm_call(builder, _INTRINSICS[operation], *operands)
     if operation == "if_below":
-        return builder.select(builder.fcmp_ordered("<", *operands[:2]), operands[2], DOUBLES([0.0] * LANES))
+        return builder.select(builder.fcmp_ordered("<", *operands[:2]), operands[2], operands[2].type(None))
     if operation == "sum_of_lanes":  # in every lane
         (total,) = operands
         for bit in reversed(range(LANES.bit_length() - 1)):
@@ -112,25 +117,41 @@ def _operate(builder: ir.IRBuilder, operation: str, operands: Sequence[Any]) -> 
     return _lane_by_lane(builder, operation, operands)
 
 
+def _emit(builder: ir.IRBuilder, program: Program, named: dict[str, Rows], vector: ir.VectorType) -> None:
+    values: dict[int, Any] = {}
+
+    def value(index: int) -> Any:
+        # Leaves are emitted at their first use, which keeps few registers live.
+        if index not in values:
+            kind, *where = program.nodes[index]
+            values[index] = named[where[0]].load(where[1], vector) if kind == "load" else vector(where * vector.count)
+        return values[index]
+
+    for index, (operation, *operands) in enumerate(program.nodes):
+        if operation not in ("load", "literal"):
+            values[index] = _operate(builder, operation, [value(operand) for operand in operands])
+    for buffer, row, result in [(buffer, row, value(node)) for buffer, row, node in program.stores]:
+        named[buffer].store(row, _from_first_lane(builder, result) if buffer == "out" and vector is PAIR else result)
+
+
 def as_intrinsic(program: Program, *buffers: str) -> Any:
     """`program` as a function of a tuple of arrays, named in order by `buffers`."""
+    return vector_intrinsic(
+        lambda builder, *arrays: _emit(builder, program, dict(zip(buffers, arrays, strict=True)), DOUBLES)
+    )
 
-    def emit(builder: ir.IRBuilder, *arrays: Rows) -> None:
-        named = dict(zip(buffers, arrays, strict=True))
-        values: dict[int, Any] = {}
 
-        def value(index: int) -> Any:
-            # Leaves are emitted at their first use, which keeps few registers live.
-            if index not in values:
-                kind, *where = program.nodes[index]
-                values[index] = named[where[0]].load(where[1]) if kind == "load" else DOUBLES(where * LANES)
-            return values[index]
+def in_either_width(program: Program, *buffers: str) -> Any:
+    """As `as_intrinsic`, with a flag before the arrays that says whether the first lane is all that counts.
 
-        for index, (operation, *operands) in enumerate(program.nodes):
-            if operation not in ("load", "literal"):
-                values[index] = _operate(builder, operation, [value(operand) for operand in operands])
-        for buffer, row, result in [(buffer, row, value(node)) for buffer, row, node in program.stores]:
-            named[buffer].store(row, result)
+    Then the narrowest vectors do the same arithmetic sooner, and only "out" is filled in every lane.
+    """
+
+    def emit(builder: ir.IRBuilder, alone: Any, *arrays: Rows) -> None:
+        with builder.if_else(alone) as branches:
+            for branch, vector in zip(branches, (PAIR, DOUBLES), strict=True):
+                with branch:
+                    _emit(builder, program, dict(zip(buffers, arrays, strict=True)), vector)
 
     return vector_intrinsic(emit)
 
