@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from hoomsde.analysis.comparison import Comparison, compare
 from hoomsde.analysis.growth_rate import Growth, growth
+from hoomsde.errors import InputError
 from hoomsde.paths import FilePath, as_path
 from hoomsde.plots.canvas import new_figure
 from hoomsde.plots.comparisons import draw_agreements, draw_residuals
@@ -61,6 +62,8 @@ class Demo:
 def demo(path: FilePath | None = None, overwrite: bool = False, progress: bool = False) -> Demo:
     """Writes the spectrum's result to `path`, and the figure beside it. Left out, a free name is found."""
     target = _free_name() if path is None else as_path(path)
+    if target.suffix.lower() == ".png":
+        raise InputError(f"{target} would be both the result and its figure. Give a name that ends in .h5.")
     warm = setup("warm", model={"name": "ho5"}, run={"duration": 4000, "trajectories": 1024, "seed": 1})
     pulse = setup(
         "toroid",

@@ -43,6 +43,12 @@ def test_the_demo_says_which_theories_agree_and_keeps_earlier_files(hoomsde, tmp
     assert (tmp_path / shown["figure"]).read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_demo_does_not_draw_over_its_own_result(hoomsde):
+    status, _, message = hoomsde("demo", "-o", "demo.png")
+    assert status == 1
+    assert "both the result and its figure" in message
+
+
 @pytest.mark.parametrize("preset", PRESETS)
 def test_every_preset_has_a_run_file_and_a_theory(hoomsde, tmp_path, preset):
     status, text, _ = hoomsde("init", preset)
