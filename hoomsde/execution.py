@@ -149,8 +149,7 @@ class Execution:
         saved = "The work up to the last checkpoint is safe. " if Checkpoint(self.path).exists() else ""
         cause = error.strerror or error
         return StorageError(
-            f"{self.path} cannot be written: {cause}. {saved}Mend that, then repeat the command with --resume.",
-            result,
+            f"{self.path} cannot be written: {cause}. {saved}Mend that, then repeat the command with --resume.", result
         )
 
 

@@ -26,9 +26,5 @@ def homodyne(index: int, angle: float) -> Quantity:
 
 def known_quantities(variables: tuple[str, ...], angles: tuple[float, ...]) -> dict[str, Quantity]:
     """Those of an optomechanical model, by name."""
-    known = [
-        *(Quantity(name, name) for name in variables),
-        POSITION,
-        *map(homodyne, range(len(angles)), angles),
-    ]
+    known = [*(Quantity(name, name) for name in variables), POSITION, *map(homodyne, range(len(angles)), angles)]
     return {quantity.name: quantity for quantity in known}

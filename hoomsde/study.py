@@ -50,11 +50,7 @@ class Study(ABC):
 
 def stamp(warnings: Warnings) -> dict[str, Any]:
     """The attributes that every kind of result has in common."""
-    return {
-        "format_version": FORMAT_VERSION,
-        "hoomsde_version": __version__,
-        "warnings": json.dumps(warnings),
-    }
+    return {"format_version": FORMAT_VERSION, "hoomsde_version": __version__, "warnings": json.dumps(warnings)}
 
 
 def identity_of(attributes: Mapping[str, Any], datasets: Datasets) -> Identity:

@@ -35,9 +35,8 @@ def read_axes(over: Mapping[str, str | Iterable[Any]]) -> Axes:
     for given, values in over.items():
         key, listed = parse_axis(f"{given}={values if isinstance(values, str) else 0}")
         if not isinstance(values, str):
-            listed = [
-                v.item() if isinstance(v, np.generic) else v for v in (values if np.iterable(values) else [values])
-            ]
+            values = values if np.iterable(values) else [values]
+            listed = [value.item() if isinstance(value, np.generic) else value for value in values]
         if key in axes or not listed:
             raise InputError(f"{key} must be given once, with at least one value.")
         axes[key] = listed

@@ -22,12 +22,7 @@ class Stepper:
     """A trajectory stops ageing once the modulus of a `watched` state passes `threshold`."""
 
     def __init__(
-        self,
-        problem: Problem,
-        scheme: str,
-        clock: Clock,
-        watched: Sequence[str] = (),
-        threshold: Any = 1e70,
+        self, problem: Problem, scheme: str, clock: Clock, watched: Sequence[str] = (), threshold: Any = 1e70
     ) -> None:
         method = find_scheme(scheme)
         self.clock = clock

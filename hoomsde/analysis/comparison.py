@@ -44,12 +44,7 @@ class Comparison:
 
     def as_dict(self) -> dict[str, Any]:
         agreements = [agreement.as_dict() for agreement in self.agreements]
-        return {
-            "kind": self.kind,
-            "comparisons": agreements,
-            "undefined": self.undefined,
-            "warnings": self.warnings,
-        }
+        return {"kind": self.kind, "comparisons": agreements, "undefined": self.undefined, "warnings": self.warnings}
 
     def __str__(self) -> str:
         rows = [[a.variable, a.theory, number(a.misfit), number(a.largest_ratio), a.verdict] for a in self.agreements]
@@ -138,19 +133,11 @@ def _compare_in_time(result: Result) -> Iterator[Agreement]:
         yield agreement("thermal phonons", time, values[whole], error[whole], thermal)
     for variable, predicted in ("a", history.mean_a), ("b", history.mean_b):
         yield agreement(
-            f"mean {variable}",
-            time,
-            result.mean[variable][whole],
-            result.mean[f"{variable}_stderr"][whole],
-            predicted,
+            f"mean {variable}", time, result.mean[variable][whole], result.mean[f"{variable}_stderr"][whole], predicted
         )
     if "covariance" in result:
         yield agreement(
-            "covariance",
-            time,
-            result["covariance"][whole],
-            result["covariance_stderr"][whole],
-            history.covariance,
+            "covariance", time, result["covariance"][whole], result["covariance_stderr"][whole], history.covariance
         )
     if modes and noisy and count > 1:
         shots, index = shot_statistics(result), np.arange(len(modes))

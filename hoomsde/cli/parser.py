@@ -82,9 +82,7 @@ def _build() -> argparse.ArgumentParser:
         "theory", "working point, eigenvalues, spectra and closed forms, with no integration", _reads_run_file
     )
     theory.add_argument(
-        "--omega",
-        metavar="W,W,...",
-        help='where to give the spectra: angular, or with a unit as in "-78 MHz"',
+        "--omega", metavar="W,W,...", help='where to give the spectra: angular, or with a unit as in "-78 MHz"'
     )
     fit = command("fit", "fit a Lorentzian to a line of a spectrum", _reads_result)
     fit.add_argument("--variable", metavar="NAME", help="default: the first spectrum")
@@ -117,11 +115,7 @@ def _build() -> argparse.ArgumentParser:
     )
     plot = command("plot", "draw a result", _reads_result, reports=False)
     plot.add_argument(
-        "-o",
-        "--output",
-        dest="figure",
-        metavar="FIG",
-        help="PNG, PDF or SVG (default: a PNG named after the result)",
+        "-o", "--output", dest="figure", metavar="FIG", help="PNG, PDF or SVG (default: a PNG named after the result)"
     )
     command("info", "list what a result holds", _reads_result)
     return parser

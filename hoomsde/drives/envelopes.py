@@ -152,12 +152,7 @@ class Ramp(Polyline):
     """From `level` at start to 1 at stop. Given `hold` or `fall`, it then returns to `level`."""
 
     def __init__(
-        self,
-        start: float,
-        stop: float,
-        level: float = 0.0,
-        hold: float | None = None,
-        fall: float | None = None,
+        self, start: float, stop: float, level: float = 0.0, hold: float | None = None, fall: float | None = None
     ) -> None:
         times, values = [start, stop], [level, 1.0]
         if hold is not None or fall is not None:

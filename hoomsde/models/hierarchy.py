@@ -3,22 +3,7 @@
 import sympy as sp
 from sympy import sqrt
 
-from hoomsde.models.symbols import (
-    Delta,
-    Equations,
-    Gamma,
-    I,
-    Omega,
-    Setting,
-    a,
-    alpha,
-    b,
-    g0,
-    kappa,
-    norm,
-    real,
-    star,
-)
+from hoomsde.models.symbols import Delta, Equations, Gamma, I, Omega, Setting, a, alpha, b, g0, kappa, norm, real, star
 from hoomsde.models.untruncated import nonlinear
 from integrators import dt
 
@@ -61,11 +46,7 @@ def hierarchy(s: Setting, order: int, exact: bool = False, printed: bool = False
 
         b_noise, below_U, below_V = b, U[j - 1], V[j - 1]
         if s.additive:
-            b_noise, below_U, below_V = (
-                s.b_bar,
-                s.a_bar * s.b_bar ** (j - 1),
-                s.a_bar * star(s.b_bar) ** (j - 1),
-            )
+            b_noise, below_U, below_V = (s.b_bar, s.a_bar * s.b_bar ** (j - 1), s.a_bar * star(s.b_bar) ** (j - 1))
         weight = 1 if printed and j == 2 else j  # S56 prints the two-phonon noise without the product rule's 2
         noise_U = sqrt(kappa) * b_noise**j * s.dA + weight * sqrt(Gamma) * below_U * s.dB
         noise_V = sqrt(kappa) * star(b_noise) ** j * s.dA + weight * sqrt(Gamma) * below_V * star(s.dB)

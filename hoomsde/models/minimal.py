@@ -3,21 +3,7 @@
 import sympy as sp
 from sympy import sqrt
 
-from hoomsde.models.symbols import (
-    Equations,
-    Gamma,
-    I,
-    Omega,
-    Setting,
-    a,
-    alpha,
-    b,
-    g0,
-    kappa,
-    norm,
-    real,
-    star,
-)
+from hoomsde.models.symbols import Equations, Gamma, I, Omega, Setting, a, alpha, b, g0, kappa, norm, real, star
 from hoomsde.models.untruncated import nonlinear
 from integrators import dt
 

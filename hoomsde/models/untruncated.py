@@ -2,21 +2,7 @@
 
 from sympy import sqrt
 
-from hoomsde.models.symbols import (
-    Delta,
-    Equations,
-    Gamma,
-    I,
-    Omega,
-    Setting,
-    a,
-    alpha,
-    b,
-    g0,
-    kappa,
-    norm,
-    real,
-)
+from hoomsde.models.symbols import Delta, Equations, Gamma, I, Omega, Setting, a, alpha, b, g0, kappa, norm, real
 from integrators import dt
 
 

@@ -24,8 +24,7 @@ class Escapes(Observer):
         if len(lanes):
             trajectories = batch.trajectories.start + lanes % len(batch.trajectories)
             yield Rows(
-                ESCAPES,
-                np.stack([ensemble.points[lanes], trajectories, ensemble.age[lanes]], 1).astype(np.int64),
+                ESCAPES, np.stack([ensemble.points[lanes], trajectories, ensemble.age[lanes]], 1).astype(np.int64)
             )
 
     def report(self, totals: Totals) -> Datasets:

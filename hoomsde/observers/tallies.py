@@ -50,11 +50,7 @@ class Moments:
         mean = (values if everyone else np.where(alive, values, 0)).sum(axis=-1) / np.maximum(count, 1)[..., None]
         deviation = values - mean[..., None]
         deviation = deviation if everyone else np.where(alive, deviation, 0)
-        return cls(
-            count,
-            mean,
-            np.einsum("...in,...jn->...ij" if products else "...n,...n->...", deviation, deviation),
-        )
+        return cls(count, mean, np.einsum("...in,...jn->...ij" if products else "...n,...n->...", deviation, deviation))
 
     @classmethod
     def stored(cls, totals: Totals, name: str, where: Any = ...) -> "Moments":

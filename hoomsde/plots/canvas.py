@@ -65,10 +65,13 @@ def curve(axes: Axes, x: np.ndarray, y: np.ndarray, error: np.ndarray | None = N
         )
 
 
-def log_if_wide(axes: Axes, *curves: np.ndarray) -> None:
-    values = np.concatenate(curves)
+def spans_decades(values: np.ndarray) -> bool:
     values = values[np.isfinite(values)]
-    if len(values) and values.min() > 0 and values.max() > 30 * values.min():
+    return bool(len(values) and values.min() > 0 and values.max() > 30 * values.min())
+
+
+def log_if_wide(axes: Axes, *curves: np.ndarray) -> None:
+    if spans_decades(np.concatenate(curves)):
         axes.set_yscale("log")
 
 

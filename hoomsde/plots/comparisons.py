@@ -32,13 +32,7 @@ def draw_agreements(axes: Axes, result: Result, agreements: Sequence[Agreement])
     first = agreements[0]
     x, spectral = _x(axes, result, first), first.spectral
     curve(
-        axes,
-        x,
-        first.measured,
-        first.error,
-        color="#999999",
-        linewidth=3 if len(x) < 1500 else 1,
-        label="Monte Carlo",
+        axes, x, first.measured, first.error, color="#999999", linewidth=3 if len(x) < 1500 else 1, label="Monte Carlo"
     )
     for agreement in agreements:
         colour, dashes = _STYLES.get(agreement.theory, (COLOURS[0], "-"))
@@ -53,12 +47,8 @@ def draw_agreements(axes: Axes, result: Result, agreements: Sequence[Agreement])
     log_if_wide(axes, first.measured, *(agreement.predicted for agreement in agreements))
     # A theory that is wrong by many orders must not flatten the rest.
     if spectral and axes.get_ylim()[1] > 1e3 * first.measured.max():
-        top = max(
-            [
-                first.measured.max(),
-                *(a.predicted.max() for a in agreements if a.predicted.max() < 1e3 * first.measured.max()),
-            ]
-        )
+        peaks = first.measured.max(), *(agreement.predicted.max() for agreement in agreements)
+        top = max((peak for peak in peaks if peak < 1e3 * peaks[0]), default=peaks[0])
         axes.set_ylim(0.8 * first.measured.min(), 5 * top)
         for line, agreement in zip(axes.get_lines()[1:], agreements, strict=True):
             if agreement.predicted.max() > 5 * top:

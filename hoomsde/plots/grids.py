@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from hoomsde.plots.canvas import COLOURS, MEASURED, log_if_wide, new_figure, scaled
+from hoomsde.plots.canvas import COLOURS, MEASURED, log_if_wide, new_figure, scaled, spans_decades
 from hoomsde.result import Result
 
 _MOST_CURVES = len(COLOURS)
@@ -57,10 +57,8 @@ def sweep_figure(result: Result) -> Figure:
     for axes, name in zip(panels, ("photons", "phonons"), strict=False):
         values, errors = (result[f"summary/{'final_' * pulsed}{name}{suffix}"][held] for suffix in ("", "_stderr"))
         if values.ndim == 2 and min(values.shape) > _MOST_CURVES:
-            wide = np.nanmin(values, initial=1) > 0 and np.nanmax(values, initial=0) > 30 * np.nanmin(
-                values, initial=np.inf
-            )
-            figure.colorbar(_cells(axes, result, labels[:2], values, norm=LogNorm() if wide else None), label=name)
+            norm = LogNorm() if spans_decades(values) else None
+            figure.colorbar(_cells(axes, result, labels[:2], values, norm=norm), label=name)
         else:
             _draw_curves(axes, result, labels[:2], values, errors)
             axes.set_ylabel(name)

@@ -13,25 +13,13 @@ def draw_growth(axes: Axes, found: Growth) -> None:
     result, amplitude = found.result, np.sqrt(found.power)
     x, centre = time_axis(axes, result), found.centre
     for k, path in enumerate(result.trajectories[found.variable][:8]):
-        curve(
-            axes,
-            x,
-            abs(path - centre),
-            color="#bbbbbb",
-            linewidth=0.5,
-            label=None if k else "single trajectories",
-        )
+        curve(axes, x, abs(path - centre), color="#bbbbbb", linewidth=0.5, label=None if k else "single trajectories")
     curve(axes, x[: len(amplitude)], amplitude, color=MEASURED, linewidth=1.6, label="rms of the ensemble")
     if found.window and found.rate:
         first, last = np.searchsorted(result.time, found.window)
         middle, unit = (first + last) // 2, " /s" * result.setup.si
         axes.axvspan(
-            x[first],
-            x[last],
-            color=COLOURS[5],
-            alpha=0.2,
-            linewidth=0,
-            label=f"measured rate {found.rate:.4g}{unit}",
+            x[first], x[last], color=COLOURS[5], alpha=0.2, linewidth=0, label=f"measured rate {found.rate:.4g}{unit}"
         )
         slopes = [("eigenvalue", found.predicted, COLOURS[3])]
         if found.rate_mean_square and found.predicted_mean_square:

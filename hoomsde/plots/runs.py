@@ -83,11 +83,7 @@ def _draw_spectrogram(result: Result, axes: Axes) -> None:
     top = float(np.nanmax(density)) or 1.0
     norm = LogNorm(max(float(np.nanmin(density)), 1e-6 * top), top, clip=True)
     image = axes.pcolormesh(
-        time_axis(axes, result, "spectrogram/time"),
-        omega.values / factor,
-        density.T,
-        norm=norm,
-        rasterized=True,
+        time_axis(axes, result, "spectrogram/time"), omega.values / factor, density.T, norm=norm, rasterized=True
     )
     axes.set_ylabel(label)
     axes.figure.colorbar(image, cax=axes.inset_axes((1.01, 0, 0.02, 1)), label="spectrogram of a_out")

@@ -5,14 +5,4 @@ from hoomsde.runfile.presets import PRESETS
 from hoomsde.runfile.setups import Setup, load, setup
 from hoomsde.runfile.templates import template
 
-__all__ = [
-    "PRESETS",
-    "Setup",
-    "axis_values",
-    "load",
-    "parse_axis",
-    "parse_override",
-    "parse_rate",
-    "setup",
-    "template",
-]
+__all__ = ["PRESETS", "Setup", "axis_values", "load", "parse_axis", "parse_override", "parse_rate", "setup", "template"]

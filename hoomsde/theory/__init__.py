@@ -9,12 +9,7 @@ from hoomsde.theory.limit_cycle import limit_cycles, power_balance
 from hoomsde.theory.minimal import minimal_path, minimal_solution
 from hoomsde.theory.phonons import phonon_estimates
 from hoomsde.theory.reporting import report
-from hoomsde.theory.scattering import (
-    additive_scattering_matrix,
-    reflectivity,
-    scattering_matrix,
-    scattering_spectrum,
-)
+from hoomsde.theory.scattering import additive_scattering_matrix, reflectivity, scattering_matrix, scattering_spectrum
 from hoomsde.theory.sidebands import resonance_shifts, sideband_inequivalence
 from hoomsde.theory.spectra import point_of, spectrum
 from hoomsde.theory.spring import corrected_spring, doppler_spring, standard_spring

@@ -23,11 +23,7 @@ def _propagator(system: System, time: Numbers, printed: bool) -> tuple[Numbers, 
 
 
 def minimal_solution(
-    system: System,
-    point: WorkingPoint,
-    times: Numbers,
-    start: tuple[Numbers, Numbers],
-    printed: bool = False,
+    system: System, point: WorkingPoint, times: Numbers, start: tuple[Numbers, Numbers], printed: bool = False
 ) -> tuple[Numbers, Numbers]:
     """S47 and S48 without noise: N(t) and B(t) from `start` = (N(0), B(0)). Everything broadcasts."""
     fixed_n2, fixed_nb = point.n_bar**2, point.n_bar * point.b

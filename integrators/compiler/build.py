@@ -110,7 +110,6 @@ class _Rows:
         alive = graph.apply("if_below", sum(v * v for v in values), LARGEST**2, self.state[self.alive])
         age = self.state[self.age] + alive - self.state[self.alive]
         end_sample = graph.program(
-            state={**dict.fromkeys(self.sums, 0.0), self.alive: alive, self.age: age},
-            out=dict(enumerate(values)),
+            state={**dict.fromkeys(self.sums, 0.0), self.alive: alive, self.age: age}, out=dict(enumerate(values))
         )
         return Kernel(self.layout, self.states, constants=graph.constants(), end_sample=end_sample, **parts)

@@ -48,9 +48,7 @@ class Kernel:
         return Native(self._build_loop, identity=repr(self))
 
     def _build_loop(self) -> Any:
-        from integrators.compiler.loop import (
-            build_loop,
-        )  # imports Numba, which a cached kernel can do without
+        from integrators.compiler.loop import build_loop  # imports Numba, which a cached kernel can do without
 
         return build_loop(self)
 
