@@ -146,7 +146,7 @@ def _step_error(sums: np.ndarray, noisy: bool) -> StepError:
     # The mean of a few trajectories moves by their path errors too, which average out in a large run.
     systematic = max(mean.mean() - 2 * (path.mean() - mean.mean()) / (len(path) - 1), 0) if noisy else mean.mean()
     spread = (coarse - fine).std() / np.sqrt(len(path))
-    values = (np.sqrt(path.mean() / scale), np.sqrt(systematic / whole), (coarse - fine).mean() / scale, spread / scale)
+    values = np.sqrt(path.mean() / scale), np.sqrt(systematic / whole), (coarse - fine).mean() / scale, spread / scale
     return StepError(*map(float, values))
 
 

@@ -46,7 +46,7 @@ def hierarchy(s: Setting, order: int, exact: bool = False, printed: bool = False
 
         b_noise, below_U, below_V = b, U[j - 1], V[j - 1]
         if s.additive:
-            b_noise, below_U, below_V = (s.b_bar, s.a_bar * s.b_bar ** (j - 1), s.a_bar * star(s.b_bar) ** (j - 1))
+            b_noise, below_U, below_V = s.b_bar, s.a_bar * s.b_bar ** (j - 1), s.a_bar * star(s.b_bar) ** (j - 1)
         weight = 1 if printed and j == 2 else j  # S56 prints the two-phonon noise without the product rule's 2
         noise_U = sqrt(kappa) * b_noise**j * s.dA + weight * sqrt(Gamma) * below_U * s.dB
         noise_V = sqrt(kappa) * star(b_noise) ** j * s.dA + weight * sqrt(Gamma) * below_V * star(s.dB)

@@ -99,7 +99,7 @@ class Welch(Observer):
 
     def report(self, totals: Totals) -> Datasets:
         frame, band = self.frame, self._band
-        power, zero = (Moments.stored(totals, f"{self._name}/power"), Moments.stored(totals, f"{self._name}/zero"))
+        power, zero = Moments.stored(totals, f"{self._name}/power"), Moments.stored(totals, f"{self._name}/zero")
         if not power.count.any():
             return {}
         density, variance = power.mean.copy(), power.variance_of_mean()
@@ -110,7 +110,7 @@ class Welch(Observer):
         variance = np.where(power.count[:, None] == 1, alone, variance) * frame.noisy
         loss, floor = droop(band.omega, frame.clock.tick), self._floor[:, None]
         density = np.where(power.count[:, None] > 0, floor + (density - floor) / loss, np.nan)
-        units, axes = (frame.units.time(1 + 2 * frame.time_power(self._quantity.source)), ("point", "spectra/omega"))
+        units, axes = frame.units.time(1 + 2 * frame.time_power(self._quantity.source)), ("point", "spectra/omega")
         return {
             "spectra/omega": Dataset(band.omega, frame.units.rate, ("spectra/omega",)),
             self._name: Dataset(density, units, axes),

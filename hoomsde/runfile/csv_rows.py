@@ -103,7 +103,7 @@ def _cells(lines: list[str], first: int) -> Iterator[tuple[int, list[str]]]:
     for index in range(first, len(lines)):
         line = lines[index]
         if '"' in line:
-            yield (index, next(csv.reader([line[:_LONGEST_LINE]], delimiter=delimiter or " ", skipinitialspace=True)))
+            yield index, next(csv.reader([line[:_LONGEST_LINE]], delimiter=delimiter or " ", skipinitialspace=True))
         else:
             yield index, line.split(delimiter, _MOST_COLUMNS)
 
