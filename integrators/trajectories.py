@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from integrators.ensemble import Clock, Ensemble
+from integrators.equations.problem import Problem, by_name, checked, common_size
+from integrators.equations.sde import SDE
+from integrators.equations.signals import as_numbers
 from integrators.errors import SDEError
-from integrators.problem import Problem, by_name, checked, common_size
 from integrators.schemes import find_scheme
-from integrators.sde import SDE
-from integrators.signals import as_numbers
-from integrators.stepper import Stepper
+from integrators.stepping.ensemble import Clock, Ensemble
+from integrators.stepping.stepper import Stepper
 
 _STRETCH = 1024
 

@@ -16,8 +16,8 @@ from hoomsde.results.result import Result
 from hoomsde.runfile import Setup
 from hoomsde.runfile.settings import ModelSettings
 from integrators import SDEError
-from integrators.gaussian import history
-from integrators.problem import Problem
+from integrators.equations.problem import Problem
+from integrators.linear import history
 
 COVARIANCES = "linear4 covariances"
 """The theory's name: for one cavity and one mirror, the linearised equations are linear4."""

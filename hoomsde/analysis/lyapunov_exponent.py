@@ -20,11 +20,11 @@ from hoomsde.runfile import Setup
 from hoomsde.runfile.settings import OutputSettings, RunSettings
 from hoomsde.theory.spectra import is_mean_field_hierarchy
 from integrators import SDE, SDEError, dt
-from integrators.calculus import derivative
-from integrators.ensemble import Clock, Ensemble
-from integrators.lanes import LANES
+from integrators.compiler.blocks import LANES
+from integrators.equations.calculus import derivative
 from integrators.schemes import DEFAULT, SCHEMES
-from integrators.stepper import Stepper
+from integrators.stepping.ensemble import Clock, Ensemble
+from integrators.stepping.stepper import Stepper
 
 _LOOKS = 2000
 _BLOCKS = 10

@@ -15,7 +15,8 @@ from hoomsde.runfile import Setup
 from hoomsde.theory.instability import mean_square_rate
 from hoomsde.theory.reporting import eigenvalues
 from hoomsde.theory.spectra import steady
-from integrators import SDEError, linear
+from integrators import SDEError
+from integrators.linear import algebra
 
 
 class Origin:
@@ -36,8 +37,8 @@ class Origin:
             x = _root(model, drift, x)
         self._x, jacobian = x[0], np.nan_to_num(drift.jacobian(x)[0])
         self.displaced = bool(setup.device and point.static and setup.run.initial == "rest")
-        scale = linear.balancing(jacobian)
-        self._modes, left = np.linalg.eig(linear.rescaled(jacobian, scale).T)
+        scale = algebra.balancing(jacobian)
+        self._modes, left = np.linalg.eig(algebra.rescaled(jacobian, scale).T)
         self._left, shares = left / scale[:, None], abs(left * np.linalg.pinv(left).T)
 
         rates = self._modes.real if own.shares_stability else eigenvalues(setup).real

@@ -15,8 +15,8 @@ from hoomsde.device.system import stack
 from hoomsde.device.working_point import mean_fields, photon_number
 from hoomsde.errors import InputError
 from integrators import SDE, SDEError
-from integrators.gaussian import Fluctuations, Orbit, find_orbit
-from integrators.problem import Problem
+from integrators.equations.problem import Problem
+from integrators.linear import Fluctuations, Orbit, find_orbit
 
 
 @dataclass(frozen=True, eq=False)

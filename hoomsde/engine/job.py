@@ -9,8 +9,8 @@ import numpy as np
 from hoomsde.engine.observers.base import Batch, Flight, Frame, Observer
 from hoomsde.engine.observers.tallies import Contribution, Shapes, Totals
 from hoomsde.engine.route import Route
-from integrators.ensemble import Ensemble, Stretch
-from integrators.lanes import LANES, aligned, blocks_for
+from integrators.compiler.blocks import LANES, aligned, blocks_for
+from integrators.stepping.ensemble import Ensemble, Stretch
 from integrators.taps import Taps
 
 OPERATIONS_PER_SECOND = 4e9

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from integrators.ensemble import Clock, Ensemble, Stretch
-from integrators.gaussian import ExactStepper
-from integrators.leaper import Leaper
-from integrators.stepper import Stepper
+from integrators.stepping.ensemble import Clock, Ensemble, Stretch
+from integrators.stepping.exact import ExactStepper
+from integrators.stepping.leaper import Leaper
+from integrators.stepping.stepper import Stepper
 from integrators.taps import NO_TAPS, Taps
 
 _SHORTEST_LEAP = 256

@@ -15,7 +15,7 @@ from hoomsde.device.equations import HALF, mode, noise, number, output
 from hoomsde.models import slaved
 from hoomsde.models.streams import stream
 from integrators import SDE, dt
-from integrators.tables import Tabulated
+from integrators.equations.tables import Tabulated
 
 G0, FREQUENCY = sp.Symbol("coupling of the envelope", real=True), sp.Symbol("frequency of the envelope", real=True)
 PEAK = sp.Symbol("peak of the drive squared", positive=True)

@@ -15,7 +15,7 @@ from hoomsde.models.model import Dark, Model, Scales, Start, with_means
 from hoomsde.models.starts import settled_start, thermal_start
 from hoomsde.runfile import Setup
 from integrators import SDE
-from integrators.problem import Problem
+from integrators.equations.problem import Problem
 from integrators.schemes import DEFAULT
 
 

@@ -20,9 +20,9 @@ from hoomsde.models.starts import settled_start
 from hoomsde.runfile import Setup
 from hoomsde.runfile.own_equations import OwnEquations
 from integrators import SDE, t
-from integrators.gaussian import Orbit
-from integrators.numeric import evaluate
-from integrators.problem import Problem
+from integrators.equations.numeric import evaluate
+from integrators.equations.problem import Problem
+from integrators.linear import Orbit
 from integrators.trajectories import initial_states
 
 _SCAN_POINTS = 100_004

@@ -13,9 +13,9 @@ from hoomsde.common.dataset import Datasets, Units
 from hoomsde.device.operating_point import OperatingPoint
 from hoomsde.models.quantities import Quantity, known_quantities
 from hoomsde.runfile import Setup
-from integrators.problem import Problem
+from integrators.accuracy.step_size import Probe
+from integrators.equations.problem import Problem
 from integrators.schemes import DEFAULT
-from integrators.step_size import Probe
 
 States = dict[str, Any]
 """Values by name, each a number or an array over lanes or points."""

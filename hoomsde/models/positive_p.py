@@ -40,7 +40,7 @@ from hoomsde.models.model import Model, Start, States, with_means
 from hoomsde.models.tails import tail_doubts
 from hoomsde.runfile import Setup
 from integrators import SDE, dt
-from integrators.problem import Problem
+from integrators.equations.problem import Problem
 
 PARTNER = "partner of "
 """What the name of each v begins with."""

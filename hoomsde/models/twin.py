@@ -9,7 +9,7 @@ import sympy as sp
 from hoomsde.errors import InputError
 from hoomsde.models.model import TWIN, Dark, Model, States
 from integrators import SDE, t
-from integrators.problem import Problem
+from integrators.equations.problem import Problem
 from integrators.schemes import DEFAULT
 
 

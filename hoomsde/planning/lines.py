@@ -7,8 +7,9 @@ import numpy as np
 
 from hoomsde.models import Model
 from hoomsde.models.streams import source_of
-from integrators import SDEError, linear
-from integrators.numeric import evaluate
+from integrators import SDEError
+from integrators.equations.numeric import evaluate
+from integrators.linear import algebra
 
 
 def carrier_of(model: Model, name: str) -> np.ndarray:
@@ -29,9 +30,9 @@ class Lines:
         sde, jacobian = problem.sde, problem.linearisation()[0]
         streams = [source_of(sde, name) for name in sources]
         seen = np.concatenate([np.arange(sde.layout.size)[sde.layout.rows(name)] for name in streams])
-        self._rows = np.flatnonzero(linear.reachable(jacobian)[seen, : sde.state_rows].any(axis=0))
-        self._jacobian = linear.block(jacobian, self._rows)
-        own = linear.eigenvalues(self._jacobian) if len(self._rows) else np.full((1, 1), -1 / duration)
+        self._rows = np.flatnonzero(algebra.reachable(jacobian)[seen, : sde.state_rows].any(axis=0))
+        self._jacobian = algebra.block(jacobian, self._rows)
+        own = algebra.eigenvalues(self._jacobian) if len(self._rows) else np.full((1, 1), -1 / duration)
         self.rates = own.real
         """(points, modes): how fast each amplitude grows."""
         self._on_orbit = False
@@ -86,7 +87,7 @@ class Lines:
             return variance
         diffusion = np.nan_to_num(problem.sde.numeric.diffusion(problem.origin, problem.values)[:, self._rows])
         if diffusion.size:
-            factor = linear.noise_factor(self._jacobian[settling], diffusion[settling], 20 / slowest)
+            factor = algebra.noise_factor(self._jacobian[settling], diffusion[settling], 20 / slowest)
             variance[np.ix_(settling, self._rows)] = (factor**2).sum(axis=-1)
         return variance
 

@@ -11,10 +11,10 @@ from hoomsde.engine.job import OPERATIONS_PER_SECOND, TABLE_COST
 from hoomsde.engine.route import dark_spans
 from hoomsde.models import Model
 from integrators import noise
-from integrators.ensemble import Clock, Ensemble
-from integrators.lanes import LANES
-from integrators.problem import Problem
-from integrators.stepper import Stepper
+from integrators.compiler.blocks import LANES
+from integrators.equations.problem import Problem
+from integrators.stepping.ensemble import Clock, Ensemble
+from integrators.stepping.stepper import Stepper
 
 _SEED = 0
 """Its own, so that a chosen step depends on neither the run's seed nor its size."""

@@ -22,13 +22,13 @@ from hoomsde.planning.lines import Lines, carrier_of
 from hoomsde.planning.resources import check_memory
 from hoomsde.planning.step import StepJudge
 from integrators import noise
-from integrators.compiler.rows import LARGEST
-from integrators.ensemble import Clock
-from integrators.gaussian import ExactStepper
-from integrators.leaper import Leaper
-from integrators.problem import Problem
+from integrators.equations.problem import Problem
 from integrators.schemes import find_scheme
-from integrators.stepper import Stepper
+from integrators.stepping.ensemble import Clock
+from integrators.stepping.exact import ExactStepper
+from integrators.stepping.leaper import Leaper
+from integrators.stepping.stepper import Stepper
+from integrators.tracing.rows import LARGEST
 
 DEFAULT_TRAJECTORIES = 256
 _KEEP = 16

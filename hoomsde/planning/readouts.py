@@ -27,8 +27,8 @@ from hoomsde.models.streams import source_of
 from hoomsde.planning.spectra import SHORTEST_SEGMENT
 from hoomsde.runfile.settings import Mode
 from integrators import SDE, dt
-from integrators.layout import Layout
-from integrators.problem import Problem
+from integrators.equations.layout import Layout
+from integrators.equations.problem import Problem
 
 _CENTRE = sp.Symbol("centre of the zoom", real=True)
 _MOST_COVARIANT_MODES = 8

@@ -18,7 +18,7 @@ from hoomsde.planning.timing import MOST_SAMPLES, parts_of
 from hoomsde.runfile.section import find_name
 from hoomsde.runfile.settings import Zoom
 from integrators import SDEError
-from integrators.ensemble import Clock
+from integrators.stepping.ensemble import Clock
 
 SHORTEST_SEGMENT = 8
 TAIL_ERROR = 0.0052

@@ -10,10 +10,10 @@ from hoomsde.models import Model
 from hoomsde.planning.advice import keys, rounded
 from hoomsde.planning.lines import Lines
 from hoomsde.planning.pilot import GLANCE_SECONDS, Pilot, Trial
-from integrators.gaussian.linear_part import has_constant_noise
-from integrators.problem import Problem
+from integrators.accuracy.step_size import StepAdvisor
+from integrators.equations.problem import Problem
+from integrators.linear.linear_part import has_constant_noise
 from integrators.schemes import DEFAULT, NEARLY_LINEAR, SCHEMES, Scheme
-from integrators.step_size import StepAdvisor
 
 VISIBLE_BIAS = 0.02
 _PREDICTED = {

@@ -5,7 +5,7 @@ import numpy as np
 from hoomsde.errors import Warnings
 from hoomsde.models import Model
 from hoomsde.planning.advice import keys
-from integrators.gaussian.orbit import Orbit
+from integrators.linear.orbit import Orbit
 
 _UNSEEN, _VISIBLE = 2e-3, 0.02
 _MOST_LINES = 16

@@ -8,7 +8,7 @@ from hoomsde.errors import TooLargeError, Warnings
 from hoomsde.limits import MAX_SAMPLES, MAX_STEPS
 from hoomsde.models import Model
 from hoomsde.planning.strobing import off_the_beat
-from integrators.ensemble import Clock
+from integrators.stepping.ensemble import Clock
 
 _ROUND_NUMBERS = (1, 1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.4, 8, 10)
 _FEWEST_SAMPLES = 500

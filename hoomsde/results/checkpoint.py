@@ -15,7 +15,7 @@ from hoomsde.engine.driver import Work
 from hoomsde.engine.observers.base import Batch, Flight
 from hoomsde.errors import InputError, warn
 from hoomsde.results.atomic import beside, written_whole
-from integrators.ensemble import Ensemble
+from integrators.stepping.ensemble import Ensemble
 
 Identity = dict[str, Any]
 """Every setting that the numbers depend on, by key."""

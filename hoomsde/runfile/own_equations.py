@@ -17,8 +17,8 @@ from hoomsde.runfile.schema import Tables, canonical, copied
 from hoomsde.runfile.setups import Setup, build_setup
 from hoomsde.runfile.sources import Sources
 from integrators import SDE, SDEError
-from integrators.numeric import FUNCTIONS
-from integrators.problem import by_name
+from integrators.equations.numeric import FUNCTIONS
+from integrators.equations.problem import by_name
 
 _HEADS = (sp.Add, sp.Mul, sp.Pow, *FUNCTIONS, sp.Max, sp.Min, sp.sign, sp.Heaviside, sp.Piecewise, ExprCondPair)
 _CONDITIONS = (sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.Eq, sp.Ne, sp.And, sp.Or, sp.Not)

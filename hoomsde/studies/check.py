@@ -14,7 +14,7 @@ from hoomsde.planning.pilot import Pilot, StepError
 from hoomsde.planning.plan import Plan
 from hoomsde.runfile import Setup
 from hoomsde.studies.run import as_setup
-from integrators.reference import difference_from_sdeint
+from integrators.accuracy.reference import difference_from_sdeint
 from integrators.schemes import find_scheme
 
 TOLERANCE = 0.01

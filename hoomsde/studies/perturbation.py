@@ -10,10 +10,10 @@ from hoomsde.errors import InputError
 from hoomsde.models import Model, build_model
 from hoomsde.runfile import Setup
 from hoomsde.theory.spectra import in_frame
-from integrators.ensemble import Clock, Ensemble
+from integrators.accuracy.step_size import StepAdvisor
 from integrators.schemes import DEFAULT, SCHEMES
-from integrators.step_size import StepAdvisor
-from integrators.stepper import Stepper
+from integrators.stepping.ensemble import Clock, Ensemble
+from integrators.stepping.stepper import Stepper
 
 OUTCOMES = ("returns", "still growing", "oscillates", "switches branch")
 _SAMPLES = 2000

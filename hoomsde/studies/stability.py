@@ -30,7 +30,8 @@ from hoomsde.studies.study import stamp
 from hoomsde.studies.sweep import Axes, axis_datasets, read_axes
 from hoomsde.theory import STABILITY_CLASSES, critical_photon_number, growth_rate, stability_class
 from hoomsde.theory.spectra import in_frame, steady
-from integrators import SDEError, linear
+from integrators import SDEError
+from integrators.linear import algebra
 
 MODELS = ("linear4", "ho3", "ho5", "ho7")
 BRANCHES = ("lower", "upper")
@@ -162,7 +163,7 @@ def _leading(setups: list[Setup]) -> list[tuple[float, np.ndarray, bool]]:
         point = build_model(setups).operating_point
         if point.static:
             rows = slice(point.problem.sde.state_rows)
-            rates = linear.eigenvalues(point.problem.linearisation()[0][:, rows, rows]).real.max(axis=1)
+            rates = algebra.eigenvalues(point.problem.linearisation()[0][:, rows, rows]).real.max(axis=1)
         else:
             rates = np.array([point.fluctuations(k).exponents[0].real for k in range(len(setups))])
         return [(rate, centre, point.static) for rate, centre in zip(rates, point.centre, strict=True)]

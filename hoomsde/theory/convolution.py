@@ -14,7 +14,7 @@ from hoomsde.device.working_point import WorkingPoint
 from hoomsde.errors import InputError
 from hoomsde.models.paper.equations import drift_matrix
 from hoomsde.theory.scattering import hierarchy_name, phonon_orders, port_couplings
-from integrators import linear
+from integrators.linear import algebra
 
 _CHUNK = 2048
 """Frequencies evaluated at once: few enough to stay in the processor's cache."""
@@ -76,8 +76,8 @@ class _Resolvent:
         # M couples upwards by g0 and downwards by g0 n̄. Unbalanced, rounding would swamp the former.
         scales = np.sqrt(1 + point.n_bar + abs(point.m_bar)) ** phonon_orders(order)
         matrix = -1j * drift_matrix(name, system, point) * scales / scales[:, None]
-        chain = linear.balancing(matrix)
-        matrix, scales = linear.rescaled(matrix, chain), scales * chain / chain[0]
+        chain = algebra.balancing(matrix)
+        matrix, scales = algebra.rescaled(matrix, chain), scales * chain / chain[0]
         if np.linalg.eigvals(matrix).imag.min() <= 0:
             raise InputError(
                 f"the convolution formula needs a stationary state, but {name} is unstable at "

@@ -22,7 +22,7 @@ from hoomsde.theory.spectra import (
     untruncated,
 )
 from hoomsde.theory.summary import closed_forms
-from integrators import linear
+from integrators.linear import algebra
 
 
 def _pair(value: complex) -> list[float]:
@@ -35,7 +35,7 @@ def eigenvalues(setup: Setup) -> np.ndarray:
     if model.name in (*GENERAL_MODELS, "linear4") or model.closure == "exact":
         values = untruncated(setup).operating_point.fluctuations().exponents
     else:
-        values = linear.eigenvalues(drift_matrix(model.name, in_frame(setup).system, point_of(setup), model.printed))
+        values = algebra.eigenvalues(drift_matrix(model.name, in_frame(setup).system, point_of(setup), model.printed))
     return values[np.lexsort((values.imag, -values.real))]
 
 

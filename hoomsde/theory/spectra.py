@@ -20,7 +20,7 @@ from hoomsde.runfile.settings import ModelSettings
 from hoomsde.theory.convolution import convolution_spectrum
 from hoomsde.theory.stationary import Linearised, require_decay
 from integrators import SDEError
-from integrators.gaussian import Fluctuations
+from integrators.linear import Fluctuations
 
 CONVOLUTIONS = ("convolution", "convolution-printed")
 

@@ -5,7 +5,7 @@ import numpy as np
 from hoomsde.device.system import Numbers, System
 from hoomsde.device.working_point import WorkingPoint, alpha_squared, coherent_phonons, mean_fields
 from hoomsde.models.paper.equations import drift_matrix
-from integrators import linear
+from integrators.linear import algebra
 
 STABILITY_CLASSES = (
     "linearly and nonlinearly stable",
@@ -21,7 +21,7 @@ _COUPLINGS = np.logspace(-16, 4, 20 * 50 + 1)
 
 def growth_rate(name: str, system: System, point: WorkingPoint) -> Numbers:
     """The largest real part of M's eigenvalues: an amplitude's rate of growth, negative for decay."""
-    return linear.eigenvalues(drift_matrix(name, system, point)).real.max(axis=-1)
+    return algebra.eigenvalues(drift_matrix(name, system, point)).real.max(axis=-1)
 
 
 def stability_class(linear_rate: Numbers, nonlinear_rate: Numbers) -> Numbers:

@@ -11,8 +11,8 @@ from hoomsde.errors import InputError
 from hoomsde.models.paper.equations import coefficients, paper_equations
 from hoomsde.models.quantities import Quantity
 from hoomsde.runfile.settings import ModelSettings
-from integrators import linear
-from integrators.layout import Layout
+from integrators.equations.layout import Layout
+from integrators.linear import algebra
 
 _CHUNK = 2**14
 _LARGEST_DENSE_MAP = 32
@@ -34,22 +34,22 @@ class Stationary:
         weights[rows] = quantity.weights[: rows.stop - rows.start]
         direct = weights[self.states :] @ self.mean_noise[self.states :]
         reading = weights[: self.states] + weights[self.states :] @ self.jacobian[self.states :, : self.states]
-        reaching = np.flatnonzero(linear.reachable(self.jacobian)[rows, : self.states].any(axis=0))
+        reaching = np.flatnonzero(algebra.reachable(self.jacobian)[rows, : self.states].any(axis=0))
         return reaching, reading[reaching], direct
 
     def lines(self, quantity: Quantity) -> np.ndarray:
         """The eigenvalues that reach it: each is a line at Im λ, of full width −2 Re λ."""
-        return linear.eigenvalues(linear.block(self.jacobian, self._reading(quantity)[0]))
+        return algebra.eigenvalues(algebra.block(self.jacobian, self._reading(quantity)[0]))
 
     def spectrum(self, quantity: Quantity, omega: np.ndarray) -> np.ndarray:
         """S = r Q r† + 2 Re(r E[G] d†) + d d†, with r = c (iω − J)⁻¹ and Q = E G Gᵀ."""
         from scipy.linalg import schur
 
         rows, reading, direct = self._reading(quantity)
-        balanced, scale = _balanced(linear.block(self.jacobian, rows))
+        balanced, scale = _balanced(algebra.block(self.jacobian, rows))
         triangle, basis = schur(balanced, output="complex")
         into = basis.conj().T / scale
-        power = into @ linear.block(self.noise_power, rows) @ into.conj().T
+        power = into @ algebra.block(self.noise_power, rows) @ into.conj().T
         source, cross = (reading * scale) @ basis, into @ self.mean_noise[rows] @ direct.conj()
         flat = np.ravel(omega)
         density = np.empty(len(flat))
@@ -66,8 +66,8 @@ def _balanced(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The matrix and the scale, balanced first along its chains and then across its one-way couplings."""
     from scipy.linalg import matrix_balance
 
-    along_chains = linear.balancing(matrix)
-    balanced, (scale, _) = matrix_balance(linear.rescaled(matrix, along_chains), permute=False, separate=True)
+    along_chains = algebra.balancing(matrix)
+    balanced, (scale, _) = matrix_balance(algebra.rescaled(matrix, along_chains), permute=False, separate=True)
     return balanced, along_chains * scale
 
 
@@ -117,9 +117,9 @@ class Linearised:
         # High powers of a warm b dwarf a, whose digits only a scale that follows the noise can keep.
         kicks = np.sqrt(np.diagonal(power)[basis]) / scale
         further = np.maximum(kicks / kicks[0], 1)
-        drift, couplings = linear.rescaled(drift, further), linear.rescaled(couplings, further)
+        drift, couplings = algebra.rescaled(drift, further), algebra.rescaled(couplings, further)
         outer = np.outer(scale * further, scale * further)
-        source = (linear.block(power, basis) / outer).ravel()
+        source = (algebra.block(power, basis) / outer).ravel()
         covariance = spsolve(sparse.csc_array(_moment_map(drift, couplings)), -source).reshape(outer.shape)
         if not np.diagonal(covariance).min() > -1e-9 * abs(covariance).max():
             raise InputError("there is no stationary state: multiplicative noise makes the mean square grow")
@@ -137,9 +137,9 @@ class Linearised:
 
     def _on_basis(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """J and each ∂Gⱼ/∂x on the basis, in variables scaled to a like size; and that scale."""
-        drift, scale = _balanced(linear.block(self._jacobian, self._basis))
-        couplings = linear.block(self._sde.numeric.diffusion_jacobian(self._x, self._values), self._basis)
-        return drift, scale, linear.rescaled(couplings, scale)
+        drift, scale = _balanced(algebra.block(self._jacobian, self._basis))
+        couplings = algebra.block(self._sde.numeric.diffusion_jacobian(self._x, self._values), self._basis)
+        return drift, scale, algebra.rescaled(couplings, scale)
 
 
 def _moment_map(drift: np.ndarray, couplings: np.ndarray) -> Any:

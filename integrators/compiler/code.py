@@ -10,8 +10,8 @@ from typing import Any
 
 from llvmlite import ir
 
+from integrators.compiler.blocks import LANES
 from integrators.compiler.emission import ADDRESS, WORD, Rows
-from integrators.lanes import LANES
 
 ENTRY = "entry_point"
 Kinds = tuple[tuple[str, int], ...]

@@ -9,8 +9,8 @@ from typing import Any
 
 from llvmlite import ir
 
-from integrators.compiler.graph import KNOTS, LEAVES, Program
-from integrators.lanes import LANES
+from integrators.compiler.blocks import LANES
+from integrators.tracing.graph import KNOTS, LEAVES, Program
 
 WORD, INDEX, DOUBLE, ADDRESS = ir.IntType(64), ir.IntType(32), ir.DoubleType(), ir.IntType(8).as_pointer()
 DOUBLES, PAIR = ir.VectorType(DOUBLE, LANES), ir.VectorType(DOUBLE, 2)

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
+from integrators.compiler.blocks import DRAW, LANES
 from integrators.compiler.code import Array, Code, Integer
 from integrators.compiler.emission import DOUBLE, DOUBLES, PAIR, Rows, in_all_lanes, joined, llvm_call, pick
-from integrators.lanes import DRAW, LANES
 
 WORDS = ir.VectorType(ir.IntType(64), LANES)
 AT_ONCE = 4

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 from llvmlite import ir
 
+from integrators.compiler.blocks import CHUNK, DRAW, LANES, draws_for
 from integrators.compiler.code import Array, Code, Integer
 from integrators.compiler.emission import DOUBLES, PAIR, Rows, emit, emit_row_by_row
-from integrators.compiler.graph import Program
-from integrators.compiler.kernel import Kernel
-from integrators.lanes import CHUNK, DRAW, LANES, draws_for
+from integrators.tracing.graph import Program
+from integrators.tracing.kernel import Kernel
 
 
 class Arguments(NamedTuple):

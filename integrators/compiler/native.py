@@ -138,5 +138,5 @@ def _machine() -> Any:
 @cache
 def _toolchain() -> tuple[str, ...]:
     folder = Path(__file__).parent
-    sources = b"".join(path.read_bytes() for path in [*sorted(folder.glob("*.py")), folder.parent / "lanes.py"])
+    sources = b"".join(path.read_bytes() for path in [*sorted(folder.glob("*.py"))])
     return llvmlite.__version__, llvm.get_process_triple(), *_host(), hashlib.sha256(sources).hexdigest()

@@ -8,9 +8,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from integrators.compiler.blocks import LANES
 from integrators.compiler.emission import Rows, emit
-from integrators.compiler.graph import Graph
-from integrators.lanes import LANES
+from integrators.tracing.graph import Graph
 
 
 def _rows(context: Any, builder: ir.IRBuilder, array_type: Any, array: Any) -> Rows:

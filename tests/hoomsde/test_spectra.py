@@ -13,7 +13,7 @@ from hoomsde.engine.observers import decimation
 from hoomsde.engine.observers.segments import Segments
 from hoomsde.planning.spectra import TAIL_ERROR
 from hoomsde.theory.spectra import Spectrum
-from integrators.lanes import from_blocks, to_blocks
+from integrators.compiler.blocks import from_blocks, to_blocks
 
 pytestmark = pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning")
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from hoomsde.common.dataset import Datasets, Units
 from hoomsde.engine.observers.tallies import Contribution, Shapes, Totals
-from integrators.ensemble import Clock, Ensemble, Stretch
-from integrators.layout import Layout
+from integrators.equations.layout import Layout
+from integrators.stepping.ensemble import Clock, Ensemble, Stretch
 from integrators.taps import Tap
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from hoomsde.common.dataset import Dataset, Datasets
 from hoomsde.engine.observers.base import Batch, Flight, Frame, Observer, sample_slice
 from hoomsde.engine.observers.tallies import Contribution, Moments, Pooled, Shapes, Totals, hold_last
-from integrators.ensemble import Stretch
+from integrators.stepping.ensemble import Stretch
 
 
 class Coherence(Observer):

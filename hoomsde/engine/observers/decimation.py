@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from integrators.compiler.blocks import aligned
 from integrators.compiler.native import native_from
-from integrators.lanes import aligned
 
 TAPS = 14
 """The filter's length, in output samples. With Kaiser's β = 10 it rejects 100 dB beyond 1.5 Nyquist."""

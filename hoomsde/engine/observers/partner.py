@@ -13,7 +13,7 @@ import numpy as np
 from hoomsde.common.dataset import Datasets
 from hoomsde.engine.observers.base import Batch, Flight, Observer, Tapped
 from hoomsde.engine.observers.tallies import Contribution, Pooled, Shapes, Totals
-from integrators.ensemble import Stretch
+from integrators.stepping.ensemble import Stretch
 
 _APART = "partner/"
 

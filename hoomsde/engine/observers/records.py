@@ -8,7 +8,7 @@ from hoomsde.common.dataset import Dataset, Datasets
 from hoomsde.engine.observers.base import Batch, Flight, Frame, Observer, sample_slice
 from hoomsde.engine.observers.tallies import Contribution, Rows, Shapes, Totals, Values
 from hoomsde.runfile.settings import Mode
-from integrators.ensemble import Stretch
+from integrators.stepping.ensemble import Stretch
 
 PAIRED_SHOTS = "positive_p/u", "positive_p/v"
 """The groups that hold positive-P's temporal modes in place of "modes", since neither is a measurement."""

@@ -9,8 +9,8 @@ import numpy as np
 from numba import njit
 from numpy.lib.stride_tricks import as_strided
 
+from integrators.compiler.blocks import LANES
 from integrators.compiler.vectors import on_lanes
-from integrators.lanes import LANES
 
 Array = np.ndarray
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from integrators.compiler.blocks import LANES, aligned
 from integrators.compiler.native import native_from
-from integrators.lanes import LANES, aligned
 
 _transform = native_from("hoomsde.engine.observers.spectral_loops", "transform")
 _RADICES = (5, 3, 4, 2)

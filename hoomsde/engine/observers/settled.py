@@ -8,9 +8,9 @@ from hoomsde.common.dataset import Dataset, Datasets
 from hoomsde.engine.observers.base import Batch, Flight, Frame, Observer, Tapped
 from hoomsde.engine.observers.separation import contrasts, separate_mean
 from hoomsde.engine.observers.tallies import Contribution, Moments, Pooled, Shapes, Totals
+from integrators.compiler.blocks import LANES, from_blocks, to_blocks
 from integrators.compiler.native import native_from
-from integrators.ensemble import Stretch
-from integrators.lanes import LANES, from_blocks, to_blocks
+from integrators.stepping.ensemble import Stretch
 from integrators.taps import Tap
 
 _accumulate = native_from("hoomsde.engine.observers.sample_loops", "accumulate")

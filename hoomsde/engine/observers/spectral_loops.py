@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from integrators.compiler.tracing import Pair, times
+from integrators.compiler.blocks import LANES
 from integrators.compiler.vectors import on_lanes
-from integrators.lanes import LANES
+from integrators.tracing.expressions import Pair, times
 
 Array = np.ndarray
 

@@ -8,8 +8,8 @@ from hoomsde.common.dataset import Dataset, Datasets
 from hoomsde.engine.observers.base import Batch, Flight, Frame, Observer
 from hoomsde.engine.observers.segments import Segments, droop
 from hoomsde.engine.observers.tallies import Contribution, Moments, Pooled, Shapes, Totals, hold_last
-from integrators.ensemble import Stretch
-from integrators.lanes import LANES, from_blocks, to_blocks
+from integrators.compiler.blocks import LANES, from_blocks, to_blocks
+from integrators.stepping.ensemble import Stretch
 
 
 class Spectrogram(Observer):

@@ -7,9 +7,9 @@ import numpy as np
 from hoomsde.common.dataset import Dataset, Datasets
 from hoomsde.engine.observers.base import Batch, Flight, Frame, Observer, Tapped, sample_slice
 from hoomsde.engine.observers.tallies import Contribution, Moments, Pooled, Shapes, Totals, hold_last
+from integrators.compiler.blocks import LANES, aligned_copy
 from integrators.compiler.native import native_from
-from integrators.ensemble import Stretch
-from integrators.lanes import LANES, aligned_copy
+from integrators.stepping.ensemble import Stretch
 from integrators.taps import Tap
 
 _tally = native_from("hoomsde.engine.observers.sample_loops", "tally")

@@ -12,9 +12,9 @@ from hoomsde.engine.observers.segments import Segments, droop, independent_segme
 from hoomsde.engine.observers.separation import contrasts, separate_mean
 from hoomsde.engine.observers.tallies import Contribution, Moments, Pooled, Shapes, Totals
 from hoomsde.models.quantities import Quantity
+from integrators.compiler.blocks import LANES, aligned, from_blocks, to_blocks
 from integrators.compiler.native import native_from
-from integrators.ensemble import Stretch
-from integrators.lanes import LANES, aligned, from_blocks, to_blocks
+from integrators.stepping.ensemble import Stretch
 
 _read_signal = native_from("hoomsde.engine.observers.spectral_loops", "read_signal")
 

@@ -16,8 +16,8 @@ from hoomsde.models.from_device import frames_of, from_device
 from hoomsde.models.model import Model, States
 from hoomsde.models.swing import Coefficients, Swing, bessel, orders_for
 from hoomsde.runfile import Setup
-from integrators.problem import Problem
-from integrators.tables import Table
+from integrators.equations.problem import Problem
+from integrators.equations.tables import Table
 
 _DEEPEST = 32.0
 """The largest z. A reading of the cavity holds a term for each sideband."""

@@ -24,7 +24,7 @@ from hoomsde.models.model import Dark, Model, States
 from hoomsde.models.streams import stream
 from hoomsde.runfile import Setup
 from integrators import SDE, dt
-from integrators.problem import Problem
+from integrators.equations.problem import Problem
 
 _POWERS = {"g0": 1, "g2": 2}
 _MOST_PACE = 0.15

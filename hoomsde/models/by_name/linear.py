@@ -16,7 +16,7 @@ from hoomsde.models.mean_field import mean_field, mean_symbols, rebuilt
 from hoomsde.models.model import Model, States, with_means
 from hoomsde.runfile import Setup
 from integrators import SDE, dt
-from integrators.problem import Problem
+from integrators.equations.problem import Problem
 
 _VISIBLE = 0.02
 

@@ -21,8 +21,8 @@ from hoomsde.models.paper.equations import Basis, coefficients, paper_equations
 from hoomsde.models.truncation import truncation_doubts
 from hoomsde.runfile import Setup
 from integrators import SDE
-from integrators.numeric import evaluate
-from integrators.problem import Problem
+from integrators.equations.numeric import evaluate
+from integrators.equations.problem import Problem
 
 
 def paper_model(setups: Sequence[Setup]) -> Model:

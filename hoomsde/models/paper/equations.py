@@ -12,7 +12,7 @@ from hoomsde.models.paper import hierarchy, minimal, symbols, untruncated
 from hoomsde.models.paper.symbols import Equations, Gamma, I, Omega, Setting, a, a_bar, a_out, b, b_bar, g0, norm
 from hoomsde.runfile.settings import ModelSettings
 from integrators import SDE
-from integrators.numeric import evaluate
+from integrators.equations.numeric import evaluate
 
 
 @dataclass(frozen=True, eq=False)

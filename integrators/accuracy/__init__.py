@@ -1,0 +1,1 @@
+"""How wrong a step is: predicted from the linearised equations, or measured against sdeint."""

@@ -1,0 +1,1 @@
+"""The time loop, and the steppers that advance an ensemble with it."""
