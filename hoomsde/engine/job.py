@@ -9,9 +9,8 @@ import numpy as np
 from hoomsde.engine.observers.base import Batch, Flight, Frame, Observer
 from hoomsde.engine.observers.tallies import Contribution, Shapes, Totals
 from hoomsde.engine.route import Route
-from integrators.compiler.blocks import LANES, aligned, blocks_for
+from integrators.compiler.blocks import LANES, aligned_zeros, blocks_for
 from integrators.stepping.ensemble import Ensemble, Stretch
-from integrators.taps import Taps
 
 OPERATIONS_PER_SECOND = 4e9
 """Vector operations on one core. It sizes legs and announces costs; no number in a result depends on it."""
@@ -53,10 +52,7 @@ class Job:
         self._leg_steps = max(int(_LEG_SECONDS * OPERATIONS_PER_SECOND / cost), 1)
         self._leg_samples = max(_LEG_BYTES // (8 * frame.layout.size * points * (4 + min(keep, self.lanes))), 1)
 
-        # Most batches of a large run store no samples, so those count for less.
-        last = Batch(range(1), range(frame.trajectories)[-1:])
-        share = 1 if any(observer.reads_samples(last) for observer in observers) else 1 / 8
-        tick_rows, sample_rows = frame.layout.size - frame.state_rows, share * frame.layout.size
+        tick_rows, sample_rows = frame.layout.size - frame.state_rows, frame.layout.size
         output = 8 * self.lanes * (tick_rows / clock.steps_per_tick + sample_rows / clock.steps_per_sample)
         in_cache = int(_STRETCH_BYTES / (output + route.stepper.scratch_per_step(self.lanes)))
         self._stretch_steps = max(min(in_cache, self._leg_steps), 1)
@@ -99,9 +95,7 @@ class Job:
         """A flight from the states `x` (lanes, rows)."""
         points, indices = batch.lanes()
         ensemble = Ensemble.start(self.route.stepper.kernel, x, self.seed, indices, points)
-        carried = {name: aligned(*shape) for name, shape in self._carried(len(ensemble.state) * LANES).items()}
-        for array in carried.values():
-            array.fill(0)
+        carried = {name: aligned_zeros(*shape) for name, shape in self._carried(len(ensemble.state) * LANES).items()}
         return Flight(batch, ensemble, carried)
 
     def fly(self, flight: Flight, length: int = 1) -> Leg:
@@ -109,24 +103,15 @@ class Job:
         ensemble, frame, per_sample = flight.ensemble, self.frame, self.frame.clock.steps_per_sample
         first = ensemble.step // per_sample + (ensemble.step > 0)
         enough, steps_left = first + length * self._leg_samples, length * self._leg_steps
-        # The taps do not check bounds. The last stretch, or leap, gives at most one sample for each of its ticks.
-        overshoot = self._stretch_steps // frame.clock.steps_per_tick + 2
-        at_most = range(first, min(enough + overshoot, frame.intervals + 2))
-        tapped = [each for observer in self.observers if (each := observer.tap(flight, at_most))]
-        taps = Taps([each.tap for each in tapped], any(o.reads_samples(flight.batch) for o in self.observers))
         contributions: list[Contribution] = []
         with np.errstate(all="ignore"):  # the lanes of stopped trajectories may overflow
             if ensemble.step == 0:
-                start = self.route.stepper.first_sample(ensemble)
-                for tap in taps.taps:
-                    tap(start.samples, 0)
-                contributions += self._observe(flight, start)
+                contributions += self._observe(flight, self.route.stepper.first_sample(ensemble))
             while ensemble.step < min(frame.steps, enough * per_sample) and steps_left > 0 and ensemble.alive.any():
-                stretch, steps = self.route.advance(ensemble, self._stretch_steps, taps)
+                stretch, steps = self.route.advance(ensemble, self._stretch_steps)
                 contributions += self._observe(flight, stretch)
                 steps_left -= steps
                 del stretch  # so that the next one gets the same memory, still in the cache
-            contributions += [part for each in tapped for part in each.collect(ensemble.step // per_sample + 1)]
             if ensemble.step == frame.steps or not ensemble.alive.any():
                 ensemble.step = frame.steps
                 contributions += [part for observer in self.observers for part in observer.finish(flight)]

@@ -8,7 +8,6 @@ from integrators.stepping.ensemble import Clock, Ensemble, Stretch
 from integrators.stepping.exact import ExactStepper
 from integrators.stepping.leaper import Leaper
 from integrators.stepping.stepper import Stepper
-from integrators.taps import NO_TAPS, Taps
 
 _SHORTEST_LEAP = 256
 """Steps. Setting up a leap costs about as much as taking so many."""
@@ -34,17 +33,17 @@ class Route:
     def steps_until_dark(self, now: int) -> int:
         return max(self._next_dark(now)[0] - now, 0)
 
-    def advance(self, ensemble: Ensemble, most: int, taps: Taps = NO_TAPS) -> tuple[Stretch, int]:
+    def advance(self, ensemble: Ensemble, most: int) -> tuple[Stretch, int]:
         """One stretch, of up to `most` steps or as many leaps as give as much output; and how many it took."""
         clock, now = self.stepper.clock, ensemble.step
         start, stop = self._next_dark(now)
         if now < start or self.leaper is None:
             steps = min(most - now % most, start - now)
-            return self.stepper.advance(ensemble, steps, taps=taps), steps
+            return self.stepper.advance(ensemble, steps), steps
         per_sample = clock.steps_per_sample
         whole = 0 if now % per_sample else min((stop - now) // per_sample, max(most // clock.steps_per_tick, 1))
         steps = whole * per_sample if whole else min(per_sample - now % per_sample, stop - now)
-        return self.leaper.advance(ensemble, steps, taps), whole * clock.steps_per_tick or _SHORTEST_LEAP
+        return self.leaper.advance(ensemble, steps), whole * clock.steps_per_tick or _SHORTEST_LEAP
 
 
 def dark_spans(busy: np.ndarray, clock: Clock, steps: int) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""From SymPy to machine code: terms -> graph -> programs -> Numba -> the cache."""
+"""What Numba needs to compile our loops: blocks of trajectories, SIMD arithmetic on them, and a cache."""

@@ -1,4 +1,4 @@
-"""Trajectories advance in blocks, one to each SIMD lane."""
+"""Trajectories advance in blocks of `LANES`, one to each lane of the processor's SIMD vectors."""
 
 import math
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 LANES = 8
+"""So many doubles fill a cache line, and an AVX-512 register. A narrower processor takes them in parts."""
 DRAW = 4
 """The generator gives each lane this many normals at a time."""
 CHUNK = 32
@@ -14,10 +15,12 @@ _CACHE_LINE = 64
 
 
 def draws_for(normals: int) -> int:
+    """How many draws give so many normals."""
     return -(-normals // DRAW)
 
 
 def blocks_for(trajectories: int) -> int:
+    """How many blocks hold so many trajectories."""
     return -(-trajectories // LANES)
 
 
@@ -29,6 +32,12 @@ def aligned(shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
+def aligned_zeros(shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
+    zeros = aligned(shape, dtype)
+    zeros.fill(0)
+    return zeros
+
+
 def aligned_copy(array: np.ndarray) -> np.ndarray:
     copy = aligned(array.shape, array.dtype)
     copy[...] = array
@@ -38,13 +47,20 @@ def aligned_copy(array: np.ndarray) -> np.ndarray:
 def padded(values: np.ndarray) -> np.ndarray:
     """`values` with its last axis filled up to whole blocks by repeating the last trajectory."""
     count = values.shape[-1]
-    return values[..., np.minimum(np.arange(blocks_for(count) * LANES), count - 1)]
+    if count % LANES == 0:
+        return values
+    lanes = np.arange(blocks_for(count) * LANES)
+    return values[..., np.minimum(lanes, count - 1)]
+
+
+def split_lanes(values: np.ndarray) -> np.ndarray:
+    """(..., lanes) -> (..., blocks, LANES), without moving a number."""
+    return values.reshape(*values.shape[:-1], values.shape[-1] // LANES, LANES)
 
 
 def to_blocks(values: np.ndarray) -> np.ndarray:
-    """(..., trajectories) -> (blocks, ..., LANES)."""
-    values = padded(values) if values.shape[-1] % LANES else values
-    return aligned_copy(np.moveaxis(values.reshape(*values.shape[:-1], values.shape[-1] // LANES, LANES), -2, 0))
+    """(..., trajectories) -> (blocks, ..., LANES), as a copy in which each block's numbers lie together."""
+    return aligned_copy(np.moveaxis(split_lanes(padded(values)), -2, 0))
 
 
 def from_blocks(blocks: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Trajectories in flight, and the stretches of output that they give."""
+"""An ensemble of trajectories under way, its clock, and the output that it gives."""
 
 from dataclasses import dataclass, replace
 
@@ -8,10 +8,16 @@ from integrators.compiler.blocks import aligned_copy, to_blocks
 from integrators.noise import DYNAMICS, READOUT, seed_streams
 from integrators.tracing.kernel import Kernel
 
+_UNDEFINED, _ALIVE, _AGE = -3, -2, -1
+"""The last rows of a kernel's state."""
+
 
 @dataclass(frozen=True)
 class Clock:
-    """Integrals are read and reset at every tick; states are read at every sample."""
+    """Three grids of time, each dividing the next.
+
+    The equations advance by a step. Integrals are read and reset at every tick, and states are read at every sample.
+    """
 
     step: float
     steps_per_tick: int = 1
@@ -35,47 +41,51 @@ class Ensemble:
     """All that is needed to carry on: there is no other state."""
 
     state: np.ndarray
+    """(blocks, rows, LANES), with the rows that `Kernel` describes."""
     streams: np.ndarray
+    """The generator's states."""
     points: np.ndarray
     """For each trajectory, which entry it takes of a coefficient that is given as an array."""
     step: int = 0
+    """How many steps have been taken."""
 
     @classmethod
     def start(
         cls, kernel: Kernel, x: np.ndarray, seed: int, indices: np.ndarray, points: np.ndarray | None = None
     ) -> "Ensemble":
-        """Trajectories number `indices`, from the real state vectors `x` (trajectories, rows)."""
+        """The trajectories with the numbers `indices`, at the real state vectors `x` (trajectories, rows)."""
         state = np.zeros((kernel.buffer_rows, len(indices)))
-        state[: kernel.state_rows], state[-2] = x.T[: kernel.state_rows], 1.0
-        points = np.zeros(len(indices), np.int64) if points is None else points
+        state[: kernel.state_rows] = x.T[: kernel.state_rows]
+        state[_ALIVE] = 1.0
+        if points is None:
+            points = np.zeros(len(indices), np.int64)
         return cls(to_blocks(state), seed_streams(seed, indices, (DYNAMICS, READOUT)), points)
 
     def copy(self) -> "Ensemble":
         return replace(self, state=aligned_copy(self.state), streams=aligned_copy(self.streams))
 
-    def as_first_sample(self, rows: int) -> "Stretch":
-        """The initial state, in the form of output."""
-        values = np.moveaxis(self.state[:, :rows], 0, 1).reshape(1, rows, -1)
-        return Stretch(0, np.empty((0, rows, values.shape[2])), 0, values.copy())
-
     @property
     def alive(self) -> np.ndarray:
-        return self.state[:, -2].ravel()[: len(self.points)] > 0
+        """Which trajectories have not been stopped."""
+        return self._row(_ALIVE) > 0
 
     @property
     def undefined(self) -> np.ndarray:
         """Which trajectories stopped because an ordinary state gave NaN, as under a negative root."""
-        return self.state[:, -3].ravel()[: len(self.points)] > 0
+        return self._row(_UNDEFINED) > 0
 
     @property
     def age(self) -> np.ndarray:
         """How many steps each trajectory took below the threshold. Later output of it means nothing."""
-        return self.state[:, -1].ravel()[: len(self.points)]
+        return self._row(_AGE)
+
+    def _row(self, row: int) -> np.ndarray:
+        return self.state[:, row].flatten()[: len(self.points)]
 
 
 @dataclass(frozen=True)
 class Stretch:
-    """Arrays are (times, rows, lanes). Lanes past the last trajectory are padding."""
+    """The output of some steps. Arrays are (times, rows, lanes), and lanes past the last trajectory are padding."""
 
     first_tick: int
     ticks: np.ndarray

@@ -1,4 +1,9 @@
-"""Exact Gaussian steps of the equations linearised about their noise-free motion."""
+"""Exact Gaussian steps of the equations linearised about their noise-free motion.
+
+    x' = Φ x + c + L ξ
+
+At a fixed point one map serves every step. On an orbit or a transient, each step has its own.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,117 +22,160 @@ from integrators.linear.transition import Transition, about, constant_transition
 from integrators.stepping.ensemble import Clock, Ensemble, Stretch
 from integrators.stepping.loaded_kernel import Position, clock_parameters
 from integrators.stepping.loaded_maps import LoadedMaps
-from integrators.taps import NO_TAPS, Taps
+from integrators.stepping.stepper import LOOP_COST, NORMAL_COST
+from integrators.tracing.rows import LARGEST
 
 _MOST_TABLE_BYTES = 2**30
 _REMEMBERED_BYTES = 2**27
 _PAGE_VALUES = 2**14
+_LOOPED_ENTRY_COST = 4
+"""A loop over the entries loads and stores what straight-line code keeps in registers."""
+
+Motion = Orbit | np.ndarray
 
 
 class ExactStepper:
-    """Steps whole states and integrals by x' = Φ x + c + L ξ, one step of any length to a tick.
+    """Steps whole states and integrals, one step of any length to a tick.
 
-    `motion` has an entry for each point: an `Orbit`, or the state (state_rows) from which a transient starts.
-    A transient, or a signal that is no sum of lines, needs the run's total `steps`: its maps are all worked out here.
+    Args:
+        problem: The equations and their numbers.
+        clock: With one step to a tick.
+        motion: For each point, an `Orbit`, or the state (state_rows) from which a transient starts.
+        watched: A trajectory stops once the modulus of one of these states passes `threshold`.
+        threshold: A number, or one for each point.
+        steps: The run's total. A transient needs it, as does a signal that is no sum of lines: their maps are all
+            worked out here.
     """
 
     def __init__(
         self,
         problem: Problem,
         clock: Clock,
-        motion: Sequence[Orbit | np.ndarray],
+        motion: Sequence[Motion],
         watched: Sequence[str] = (),
-        threshold: Any = 1e70,
+        threshold: Any = LARGEST,
         steps: int | None = None,
     ) -> None:
         if clock.steps_per_tick != 1:
             raise SDEError(f"an exact step spans a whole tick, so steps_per_tick must be 1, not {clock.steps_per_tick}")
         if len(motion) != problem.points:
             raise SDEError(f"motion needs one entry for each of the {problem.points} points, not {len(motion)}")
-        self.clock, pattern = clock, pattern_of(problem.sde)
+        self.clock = clock
+        pattern = pattern_of(problem.sde)
         points = [Dynamics(problem, point) for point in range(problem.points)]
-        pairs = [(dynamics, dynamics.checked(entry)) for dynamics, entry in zip(points, motion, strict=True)]
-        centres = [entry.centre for dynamics, entry in pairs if isinstance(entry, Orbit) and _rests(dynamics, entry)]
-        resting = len(centres) == len(points)
-        maps = pattern.pack(_at_rest(problem, points, np.array(centres), clock.step)) if resting else None
-        self._tables = [] if resting else _tables(pairs, pattern, clock.step, steps)
-        self._loaded = LoadedMaps(problem, watched, clock_parameters(clock, threshold), maps)
+        motions = [dynamics.checked(entry) for dynamics, entry in zip(points, motion, strict=True)]
+
+        constant_maps = None
+        self._tables: list[_OrbitTable | _TransientTable] = []
+        centres = _fixed_points(points, motions)
+        if centres is None:
+            self._tables = _tables(points, motions, pattern, clock.step, steps)
+        else:
+            constant_maps = pattern.pack(_transition_at_rest(problem, points, centres, clock.step))
+        self._loaded = LoadedMaps(problem, watched, clock_parameters(clock, threshold), constant_maps)
         self.kernel = self._loaded.kernel
 
     def scratch_per_step(self, lanes: int) -> int:
         """The bytes of tables and noise that each step of a stretch needs."""
-        copies = 3 * lanes if len(self._tables) > 1 else len(self._tables)
-        return 8 * (
-            copies * self._loaded.pattern.size + (3 * self.kernel.layout.size * lanes if self._loaded.looped else 0)
-        )
+        copies = len(self._tables)
+        if copies > 1:  # each lane has its own, and laying them out takes two more copies
+            copies = 3 * lanes
+        numbers = copies * self._loaded.pattern.size
+        if self._loaded.looped:
+            numbers += 3 * self.kernel.layout.size * lanes
+        return 8 * numbers
 
     def cost_per_step(self) -> int:
         """Roughly, the vector operations of one step of one block."""
         pattern = self._loaded.pattern
-        return 40 + 20 * len(pattern.noisy) + pattern.size * (4 if self._loaded.looped else 1)
+        entry_cost = _LOOPED_ENTRY_COST if self._loaded.looped else 1
+        return LOOP_COST + NORMAL_COST * len(pattern.noisy) + entry_cost * pattern.size
 
     def first_sample(self, ensemble: Ensemble) -> Stretch:
         """The initial state, as samples report it."""
         return self._loaded.first_sample(ensemble)
 
-    def advance(self, ensemble: Ensemble, steps: int, taps: Taps = NO_TAPS) -> Stretch:
-        first, per_sample = ensemble.step, self.clock.ticks_per_sample
-        position = Position(steps, 0, 1, first % per_sample, per_sample, first // per_sample + 1)
-        ticks, samples = self._loaded.run(ensemble, position, taps, self._maps(first, steps, ensemble.points))
+    def advance(self, ensemble: Ensemble, steps: int) -> Stretch:
+        """Takes `steps` steps."""
+        first = ensemble.step
+        maps = self._maps(first, steps, ensemble.points)
+        ticks, samples = self._loaded.run(ensemble, Position.on(self.clock, first, steps), maps)
         ensemble.step += steps
-        return Stretch(first, ticks, position.next_sample, samples)
+        return Stretch(first, ticks, first // self.clock.steps_per_sample + 1, samples)
 
     def _maps(self, first: int, steps: int, points: np.ndarray) -> np.ndarray | None:
+        """The table that `LoadedMaps.run` takes, for trajectories at these points."""
         if not self._tables:
             return None
         if (points == points[0]).all():
             return self._tables[points[0]].rows(first, steps)
         present, which = np.unique(points, return_inverse=True)
-        return to_blocks(np.stack([self._tables[point].rows(first, steps) for point in present], axis=-1)[..., which])
+        by_point = np.stack([self._tables[point].rows(first, steps) for point in present], axis=-1)
+        return to_blocks(by_point[..., which])
 
 
-def _rests(dynamics: Dynamics, orbit: Orbit) -> bool:
-    lines = map(lines_of, dynamics.sources.values())
-    return orbit.static and all(found is not None and not found[0].any() for found in lines)
+def _fixed_points(points: Sequence[Dynamics], motions: Sequence[Motion]) -> np.ndarray | None:
+    """(points, state_rows), if every point rests under signals that stand still."""
+    centres = []
+    for dynamics, motion in zip(points, motions, strict=True):
+        if not (isinstance(motion, Orbit) and motion.static):
+            return None
+        for lines in map(lines_of, dynamics.sources.values()):
+            if lines is None or lines[0].any():
+                return None
+        centres.append(motion.centre)
+    return np.array(centres)
 
 
-def _at_rest(problem: Problem, points: list[Dynamics], centres: np.ndarray, step: float) -> Transition:
-    """For all the points at once."""
-    sde, held = problem.sde, [dynamics.values(dynamics.signals(np.array(problem.start))) for dynamics in points]
-    values = {name: np.array([point[name] for point in held]) for name in problem.values}
+def _transition_at_rest(problem: Problem, points: list[Dynamics], centres: np.ndarray, step: float) -> Transition:
+    """Over one step, for all the points at once."""
+    sde = problem.sde
+    start = np.array(problem.start)
+    by_point = [dynamics.values(dynamics.signals(start)) for dynamics in points]
+    values = {name: np.array([point[name] for point in by_point]) for name in problem.values}
     x = np.pad(centres, ((0, 0), (0, sde.layout.size - sde.state_rows)))
     with np.errstate(all="ignore"):
         drift = sde.numeric.drift(x, values).copy()
-        drift[:, : sde.state_rows] = 0
+        drift[:, : sde.state_rows] = 0  # what is left there is rounding, which a long step would add up
         matrices = extended(sde.numeric.jacobian(x, values), drift, sde.numeric.diffusion(x, values))
         return about(constant_transition(*matrices, step), centres, centres)
 
 
 def _tables(
-    pairs: list[tuple[Dynamics, Orbit | np.ndarray]], pattern: Pattern, step: float, steps: int | None
-) -> "list[_Pages | _Table]":
-    orbits = [entry if isinstance(entry, Orbit) and dynamics.steady else None for dynamics, entry in pairs]
-    transients = orbits.count(None)
+    points: Sequence[Dynamics], motions: Sequence[Motion], pattern: Pattern, step: float, steps: int | None
+) -> "list[_OrbitTable | _TransientTable]":
+    pairs = list(zip(points, motions, strict=True))
+    transients = sum(not (isinstance(motion, Orbit) and dynamics.steady) for dynamics, motion in pairs)
     if transients and steps is None:
         raise SDEError("a transient, or a signal that is no sum of lines, needs the run's total steps")
-    if (size := 8 * pattern.size * transients * (steps or 0)) > _MOST_TABLE_BYTES:
+    steps = steps or 0
+    size = 8 * pattern.size * transients * steps
+    if size > _MOST_TABLE_BYTES:
         raise SDEError(
             f"the maps of {steps} exact steps at {transients} points would take {size / 2**30:.1f} GB, and the limit "
             "is 1 GB. Take fewer samples or points, or step the full equations"
         )
-    return [
-        _Table(Transient(dynamics, entry, step, steps or 0), pattern, steps or 0)
-        if orbit is None
-        else _Pages(Steady(dynamics, orbit, step), pattern, dynamics.start, step, _REMEMBERED_BYTES // len(pairs))
-        for (dynamics, entry), orbit in zip(pairs, orbits, strict=True)
-    ]
+
+    tables: list[_OrbitTable | _TransientTable] = []
+    room = _REMEMBERED_BYTES // len(pairs)
+    for dynamics, motion in pairs:
+        if isinstance(motion, Orbit) and dynamics.steady:
+            tables.append(_OrbitTable(Steady(dynamics, motion, step), pattern, dynamics.start, step, room))
+        else:
+            tables.append(_TransientTable(Transient(dynamics, motion, step, steps), pattern, steps))
+    return tables
 
 
-class _Table:
+class _TransientTable:
+    """The maps of all steps, worked out at once."""
+
     def __init__(self, transient: Transient, pattern: Pattern, steps: int) -> None:
-        self._maps, done = np.empty((steps, pattern.size)), 0
+        self._maps = np.empty((steps, pattern.size))
+        done = 0
         for transitions in transient:
-            self._maps[done : (done := done + len(transitions.flow))] = pattern.pack(transitions)
+            count = len(transitions.flow)
+            self._maps[done : done + count] = pattern.pack(transitions)
+            done += count
         assert done == steps
 
     def rows(self, first: int, steps: int) -> np.ndarray:
@@ -136,29 +184,33 @@ class _Table:
         return self._maps[first : first + steps]
 
 
-class _Pages:
+class _OrbitTable:
     """The maps on an orbit. They are made in fixed pages, so that not even rounding depends on the stretches."""
 
     def __init__(self, steady: Steady, pattern: Pattern, start: float, step: float, room: int) -> None:
-        self._steady, self._pattern, self._start, self._step = steady, pattern, start, step
-        self._length = max(_PAGE_VALUES // pattern.size, 8)
-        self._most = room // (8 * self._length * pattern.size)
+        self._steady = steady
+        self._pattern = pattern
+        self._start = start
+        self._step = step
+        self._page_steps = max(_PAGE_VALUES // pattern.size, 8)
+        self._most_pages = room // (8 * self._page_steps * pattern.size)
         self._remembered: dict[int, np.ndarray] = {}
         self._page(0)  # any refusal comes before the run
 
     def rows(self, first: int, steps: int) -> np.ndarray:
-        page, offset = divmod(first, self._length)
-        pages = [self._page(page + k) for k in range(max(offset + steps - 1, 0) // self._length + 1)]
+        first_page, offset = divmod(first, self._page_steps)
+        count = max(offset + steps - 1, 0) // self._page_steps + 1
+        pages = [self._page(first_page + k) for k in range(count)]
         return np.concatenate(pages)[offset : offset + steps]
 
     def _page(self, page: int) -> np.ndarray:
         """Every batch asks for the same ones, so the first are kept."""
-        maps = self._remembered.get(page)
-        if maps is None:
-            edges = self._start + (page * self._length + np.arange(self._length + 1)) * self._step
-            maps = np.ascontiguousarray(self._pattern.pack(self._steady(edges)))
-            if page < self._most:
-                self._remembered[page] = maps
+        if page in self._remembered:
+            return self._remembered[page]
+        steps = page * self._page_steps + np.arange(self._page_steps + 1)
+        maps = np.ascontiguousarray(self._pattern.pack(self._steady(self._start + steps * self._step)))
+        if page < self._most_pages:
+            self._remembered[page] = maps
         return maps
 
     def __getstate__(self) -> dict[str, Any]:

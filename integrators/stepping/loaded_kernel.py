@@ -1,23 +1,30 @@
-"""A kernel with its numbers laid out in lanes, ready to be called."""
+"""A kernel with its numbers laid out in lanes: the Python side of the time loop."""
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from integrators.compiler.blocks import CHUNK, LANES, aligned, aligned_copy, from_blocks, padded, to_blocks
-from integrators.compiler.loop import Arguments, Loop
-from integrators.compiler.native import Native, native_written
+from integrators.compiler.blocks import (
+    CHUNK,
+    LANES,
+    aligned,
+    aligned_copy,
+    aligned_zeros,
+    from_blocks,
+    padded,
+    split_lanes,
+    to_blocks,
+)
+from integrators.compiler.cache import Compiled
 from integrators.errors import NOT_FINITE, SDEError
-from integrators.noise import packed_generator
 from integrators.stepping.ensemble import Clock, Ensemble, Stretch
-from integrators.taps import Taps
 from integrators.tracing.kernel import Kernel
+from integrators.tracing.source import compiled_source
 
-_PIECE_BYTES = 2**17
-_NO_NOISE = np.empty((0, 0, 0))
-_NO_SIGNALS = np.empty((1, 0))
-_loops: dict[tuple[Any, ...], Native] = {}
+NO_SIGNALS = np.empty((1, 0))
+_NO_NOISE = np.empty((0, 0, 0, LANES))
+_loops: dict[tuple[str, bool], Compiled] = {}
 
 
 class Position(NamedTuple):
@@ -28,97 +35,128 @@ class Position(NamedTuple):
     steps_per_tick: int
     ticks_done: int
     ticks_per_sample: int
-    next_sample: int
+
+    @classmethod
+    def on(cls, clock: Clock, first: int, steps: int) -> "Position":
+        """Of `steps` steps that follow the `first` ones."""
+        ticks_done, steps_done = divmod(first % clock.steps_per_sample, clock.steps_per_tick)
+        return cls(steps, steps_done, clock.steps_per_tick, ticks_done, clock.ticks_per_sample)
+
+    @property
+    def ticks(self) -> int:
+        """How many ticks end on the way."""
+        return (self.steps_done + self.steps) // self.steps_per_tick
+
+    @property
+    def samples(self) -> int:
+        """How many samples are taken on the way."""
+        return (self.ticks_done + self.ticks) // self.ticks_per_sample
 
 
 def clock_parameters(clock: Clock, threshold: Any) -> dict[str, Any]:
+    """By the names under which kernels ask for them. "span" is how many of the clock's steps one kick stands for."""
     return {"step": clock.step, "tick": clock.tick, "sample": clock.sample, "span": 1.0, "threshold": threshold}
 
 
-def _loop(kernel: Kernel, alone: bool, *axes: int) -> Native:
-    """Numbers that the lanes share have fewer `axes`, and are read by other code than those of each lane."""
-    key = kernel.identity, alone, *axes
-    return _loops.get(key) or _loops.setdefault(key, native_written(partial(Loop, kernel, alone), repr(key)))
+def _loop(kernel: Kernel, alone: bool) -> Compiled:
+    key = kernel.identity, alone
+    if key not in _loops:
+        _loops[key] = Compiled("integrators.stepping.loop", "advance", compiled_source(kernel, alone))
+    return _loops[key]
 
 
 class LoadedKernel:
-    """`flows` is (2, entries, points): the affine map of half a step, and of a whole one."""
+    """A kernel, ready to advance ensembles.
+
+    Args:
+        kernel: The programs.
+        parameters: What the kernel's constants are worked out from, each a number or an array over the points.
+        flows: (2, entries, points): the affine map of half a step, and of a whole one.
+    """
 
     def __init__(self, kernel: Kernel, parameters: dict[str, Any], flows: np.ndarray) -> None:
-        self._kernel, self._flows, self._tables = kernel, flows, parameters["tables"]
+        self._kernel = kernel
+        self._flows = flows
+        self._tables = parameters["tables"]
+        self._points = flows.shape[-1]
         with np.errstate(all="ignore"):
             values = kernel.constants.evaluate(parameters)
-        self._constants = np.empty((len(values), flows.shape[-1]))
+        self._constants = np.empty((len(values), self._points))
         for row, value in enumerate(values):
             self._constants[row] = value
         if not np.isfinite(self._constants).all():
             raise SDEError(NOT_FINITE)
 
-    def _in_lanes(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return to_blocks(self._constants[..., points]), to_blocks(self._flows[..., points])
-
-    @cached_property
-    def _shared(self) -> tuple[np.ndarray, np.ndarray]:
-        if self._kernel.large:
-            return aligned_copy(self._constants[None, ..., 0]), aligned_copy(self._flows[None, ..., 0])
-        return self._in_lanes(np.zeros(1, int))
-
     def first_sample(self, ensemble: Ensemble) -> Stretch:
         """What a sample reports of the initial state."""
-        state, program = from_blocks(ensemble.state), self._kernel.end_sample
-        constants = self._constants if self._flows.shape[-1] == 1 else self._constants[:, padded(ensemble.points)]
+        kernel = self._kernel
+        state = from_blocks(ensemble.state)
+        constants = self._constants
+        if self._points > 1:
+            constants = constants[:, padded(ensemble.points)]
         with np.errstate(all="ignore"):
-            values = program.evaluate({"state": state, "constants": constants, "tables": self._tables})
-        samples = aligned((1, self._kernel.layout.size, state.shape[1]))
-        for (buffer, row, _), value in zip(program.stores, values, strict=True):
+            values = kernel.end_sample.evaluate({"state": state, "constants": constants, "tables": self._tables})
+
+        lanes = state.shape[1]
+        samples = aligned((1, kernel.layout.size, lanes))
+        for (buffer, row, _), value in zip(kernel.end_sample.stores, values, strict=True):
             if buffer == "out":
                 samples[0, row] = value
-        return Stretch(0, np.empty((0, self._kernel.integral_rows, state.shape[1])), 0, samples)
+        return Stretch(0, np.empty((0, kernel.integral_rows, lanes)), 0, samples)
 
     def run(
         self,
         ensemble: Ensemble,
         position: Position,
-        taps: Taps,
-        signals: np.ndarray = _NO_SIGNALS,
+        signals: np.ndarray = NO_SIGNALS,
         supplied: np.ndarray | None = None,
-        coarsen: int = 1,
+        joined: int = 1,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Advances the ensemble's state, and gives the ticks and the samples that were completed.
+        """Advances the ensemble's state and streams, but not its count of steps.
 
-        `signals` is (steps, rows) for all lanes, (blocks, steps, rows), or (blocks, steps, rows, LANES).
-        One step, or one block, may stand for all.
+        Args:
+            ensemble: Started for this kernel.
+            position: The steps to take.
+            signals: (steps, rows) for all lanes, or (blocks, steps, rows, LANES). One step may stand for all.
+            supplied: (blocks, steps, rows, LANES): noise in place of the generator's.
+            joined: A step joins the noise of so many shorter ones.
+
+        Returns:
+            The ticks and the samples that were completed, as (times, rows, lanes).
         """
-        signals = signals[None] if signals.ndim == 2 else signals
-        kernel, lanes = self._kernel, len(ensemble.state) * LANES
+        kernel = self._kernel
         if ensemble.state.shape[1] != kernel.buffer_rows:  # the compiled loop checks no bounds
             raise SDEError("the ensemble was started for other equations, or by another version")
-        tick_count = (position.steps_done + position.steps) // position.steps_per_tick
-        sample_count = (position.ticks_done + tick_count) // position.ticks_per_sample
-        steps_per_sample = position.steps_per_tick * position.ticks_per_sample
-        in_piece = max(_PIECE_BYTES // (8 * kernel.layout.size * lanes), -(-CHUNK // steps_per_sample))
-        ticks = aligned((tick_count, kernel.integral_rows, lanes))
-        samples = aligned((sample_count if taps.store_samples else in_piece, kernel.layout.size, lanes))
-        step_rows, tick_rows = kernel.noise_buffer_rows
-        constants, flows = self._shared if self._flows.shape[-1] == 1 else self._in_lanes(ensemble.points)
         alone = len(ensemble.points) == 1 and not kernel.large
-        arguments = Arguments(
+        new_array = aligned_zeros if alone else aligned  # the lanes that a lone trajectory leaves must hold no garbage
+        lanes = len(ensemble.state) * LANES
+        ticks = new_array((position.ticks, kernel.integral_rows, lanes))
+        samples = new_array((position.samples, kernel.layout.size, lanes))
+        constants, flows = self._shared_numbers if self._points == 1 else self._numbers_in_lanes(ensemble.points)
+        _loop(kernel, alone)(
             ensemble.state,
             ensemble.streams,
             constants,
             flows,
-            signals,
+            signals[None] if signals.ndim == 2 else signals,
             self._tables,
             _NO_NOISE if supplied is None else supplied,
-            packed_generator(alone),
-            coarsen,
-            aligned((CHUNK * (tick_rows + coarsen * step_rows), LANES)),
-            ticks,
-            samples,
-            taps.table,
-            int(taps.store_samples),
-            in_piece * steps_per_sample,
+            joined,
+            new_array((CHUNK * joined * kernel.step_normals, LANES)),
+            new_array((CHUNK * kernel.tick_normals, LANES)),
+            split_lanes(ticks),
+            split_lanes(samples),
             *position,
         )
-        _loop(kernel, alone, flows.ndim, signals.ndim)(*arguments)
-        return ticks, samples if taps.store_samples else samples[:0]
+        return ticks, samples
+
+    def _numbers_in_lanes(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The constants and the flows of trajectories at these points."""
+        return to_blocks(self._constants[..., points]), to_blocks(self._flows[..., points])
+
+    @cached_property
+    def _shared_numbers(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those of the only point. A small kernel has them in every lane, so that it can serve sweeps too."""
+        if self._kernel.large:
+            return aligned_copy(self._constants[None, ..., 0]), aligned_copy(self._flows[None, ..., 0])
+        return self._numbers_in_lanes(np.zeros(1, int))

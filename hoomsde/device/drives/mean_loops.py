@@ -1,4 +1,4 @@
-"""The loops of `means`. Imported only to compile.
+"""The compiled loops of `means`.
 
 They call no library and branch on no value, so that they run on SIMD lanes, with the same bits in any lane.
 `sums` holds the real and the imaginary part of each mean in turn.
@@ -10,18 +10,20 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from integrators.compiler.options import INLINED, LOOP
+
 Array = np.ndarray
 Pair = tuple[float, float]
 _INVERSE_FACTORIALS = tuple(1 / math.factorial(n) for n in range(18))
 _ONE, _TWO = np.uint64(1), np.uint64(2)  # an unsigned index needs no test for being negative
 
 
-@njit(forceinline=True, error_model="numpy")
+@njit(**INLINED)
 def _times(x: Pair, y: Pair) -> Pair:
     return x[0] * y[0] - x[1] * y[1], x[0] * y[1] + x[1] * y[0]
 
 
-@njit(forceinline=True, error_model="numpy")
+@njit(**INLINED)
 def _rotation(angle: float) -> Pair:
     """exp(i angle), as the fourth power of its series at a quarter of the angle, within ±π/4."""
     turns = angle * (1 / math.tau)
@@ -33,7 +35,7 @@ def _rotation(angle: float) -> Pair:
     return _times(half, half)
 
 
-@njit(forceinline=True, error_model="numpy")
+@njit(**INLINED)
 def _decay(exponent: float) -> float:
     """exp(exponent) for exponent ≤ 0, as the 64th power of a series. Below 1e-19 it is zero."""
     x, value = exponent * (1 / 64), 0.0
@@ -44,7 +46,7 @@ def _decay(exponent: float) -> float:
     return value if exponent > -44 else 0.0
 
 
-@njit(forceinline=True, error_model="numpy")
+@njit(**INLINED)
 def _moments(u: Pair, v: Pair) -> tuple[Pair, Pair]:
     """The means of g and of x g over [−1, 1], for g = exp(u x + v x²). To 1e-9 for |u| ≤ 1/4 and |v| ≤ 1/100."""
     w, vv = _times(u, u), _times(v, v)
@@ -59,7 +61,7 @@ def _moments(u: Pair, v: Pair) -> tuple[Pair, Pair]:
     return (m0[0] + even[0], m0[1] + even[1]), _times(u, (m2[0] + odd[0], m2[1] + odd[1]))
 
 
-@njit(forceinline=True, error_model="numpy")
+@njit(**INLINED)
 def _count_up_to(values: Array, shift: float, limit: float) -> int:
     """How many of the ascending values, less `shift`, are at most `limit`."""
     low, high = 0, len(values)
@@ -69,6 +71,7 @@ def _count_up_to(values: Array, shift: float, limit: float) -> int:
     return low
 
 
+@njit(**LOOP)
 def add_wave(edges: Array, sums: Array, real: float, imaginary: float, offset: float) -> None:
     """The mean of exp(−i offset t) is its value in the middle, times sin(x) / x at x = offset · width / 2."""
     for k in range(np.uint64(len(edges) - 1)):
@@ -79,6 +82,7 @@ def add_wave(edges: Array, sums: Array, real: float, imaginary: float, offset: f
         sums[_TWO * k + _ONE] += mean[1]
 
 
+@njit(**LOOP)
 def add_pulses(edges: Array, sums: Array, knots: Array, heights: Array, numbers: Array, first: int, end: int) -> None:
     """Each step is cut at the knots, and then into parts short enough for `_moments`.
 

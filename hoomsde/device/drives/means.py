@@ -11,9 +11,9 @@ from hoomsde.device.drives.tone import MOST_PARTS, Tone, too_fast
 
 @cache
 def _loop(name: str) -> Any:
-    from integrators.compiler.native import native_from  # not needed just to read a run file
+    from integrators.compiler.cache import Compiled  # not needed just to read a run file
 
-    return native_from("hoomsde.device.drives.mean_loops", name)
+    return Compiled("hoomsde.device.drives.mean_loops", name)
 
 
 def add_means(tone: Tone, edges: np.ndarray, means: np.ndarray) -> None:

@@ -1,16 +1,15 @@
 """What an observer is told, and what it must do."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from hoomsde.common.dataset import Datasets, Units
 from hoomsde.engine.observers.tallies import Contribution, Shapes, Totals
+from integrators.compiler.blocks import split_lanes
 from integrators.equations.layout import Layout
 from integrators.stepping.ensemble import Clock, Ensemble, Stretch
-from integrators.taps import Tap
 
 
 @dataclass(frozen=True)
@@ -93,10 +92,9 @@ class Flight:
     carried: dict[str, np.ndarray]
 
 
-class Tapped(NamedTuple):
-    tap: Tap
-    collect: Callable[[int], Iterable[Contribution]] = lambda stop: ()
-    """Gives the leg's contributions, once it is known before which sample it stopped."""
+def for_loops(values: np.ndarray) -> np.ndarray:
+    """(times, rows, lanes) -> (times, rows, blocks, 1, LANES), as the compiled loops take samples and ticks."""
+    return split_lanes(values)[..., None, :]
 
 
 def sample_slice(stretch: Stretch) -> slice:
@@ -115,14 +113,6 @@ class Observer:
 
     def carried(self, lanes: int) -> Shapes:
         return {}
-
-    def tap(self, flight: Flight, samples: range) -> Tapped | None:
-        """For one leg, which will make `samples` at most: what the kernel should call on them."""
-        return None
-
-    def reads_samples(self, batch: Batch) -> bool:
-        """Whether `observe` needs them in its stretches. Storing them costs about as much as making them."""
-        return False
 
     def observe(self, flight: Flight, stretch: Stretch) -> Iterable[Contribution]:
         return ()

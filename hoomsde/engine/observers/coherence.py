@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from hoomsde.common.dataset import Dataset, Datasets
-from hoomsde.engine.observers.base import Batch, Flight, Frame, Observer, sample_slice
+from hoomsde.engine.observers.base import Flight, Frame, Observer, sample_slice
 from hoomsde.engine.observers.tallies import Contribution, Moments, Pooled, Shapes, Totals, hold_last
 from integrators.stepping.ensemble import Stretch
 
@@ -28,9 +28,6 @@ class Coherence(Observer):
 
     def carried(self, lanes: int) -> Shapes:
         return {"settled_g2": ((len(self._vacuum), 2, lanes), float)}
-
-    def reads_samples(self, batch: Batch) -> bool:
-        return True
 
     def _quanta_and_pairs(self, samples: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
         u, s = samples[:, self.frame.layout.rows(name)], self._vacuum[name]

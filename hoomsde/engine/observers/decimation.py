@@ -3,7 +3,7 @@
 import numpy as np
 
 from integrators.compiler.blocks import aligned
-from integrators.compiler.native import native_from
+from integrators.compiler.cache import Compiled
 
 TAPS = 14
 """The filter's length, in output samples. With Kaiser's β = 10 it rejects 100 dB beyond 1.5 Nyquist."""
@@ -18,7 +18,7 @@ def _phase_table() -> np.ndarray:
 
 
 _TABLE = _phase_table()
-_low_pass = native_from("hoomsde.engine.observers.spectral_loops", "low_pass")
+_low_pass = Compiled("hoomsde.engine.observers.spectral_loops", "low_pass")
 
 
 def output_count(inputs: int, factor: int) -> int:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hoomsde.common.dataset import Datasets
-from hoomsde.engine.observers.base import Batch, Flight, Observer, Tapped
+from hoomsde.engine.observers.base import Flight, Observer
 from hoomsde.engine.observers.tallies import Contribution, Pooled, Shapes, Totals
 from integrators.stepping.ensemble import Stretch
 
@@ -37,13 +37,6 @@ class Partner(Observer):
 
     def carried(self, lanes: int) -> Shapes:
         return {_APART + name: shape for name, shape in self._same.carried(lanes).items()}
-
-    def reads_samples(self, batch: Batch) -> bool:
-        return self._same.reads_samples(batch)
-
-    def tap(self, flight: Flight, samples: range) -> Tapped | None:
-        tapped = self._same.tap(_apart(flight), samples)
-        return tapped and Tapped(tapped.tap, lambda stop: _renamed(tapped.collect(stop)))
 
     def observe(self, flight: Flight, stretch: Stretch) -> Iterator[Contribution]:
         return _renamed(self._same.observe(_apart(flight), stretch))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hoomsde.common.dataset import Dataset, Datasets
-from hoomsde.engine.observers.base import Batch, Flight, Frame, Observer, sample_slice
+from hoomsde.engine.observers.base import Flight, Frame, Observer, sample_slice
 from hoomsde.engine.observers.tallies import Contribution, Rows, Shapes, Totals, Values
 from hoomsde.runfile.settings import Mode
 from integrators.stepping.ensemble import Stretch
@@ -58,9 +58,6 @@ class Paths(Observer):
             for name in frame.variables
         }
 
-    def reads_samples(self, batch: Batch) -> bool:
-        return batch.trajectories.start < self._keep
-
     def observe(self, flight: Flight, stretch: Stretch) -> Iterator[Contribution]:
         frame, batch = self.frame, flight.batch
         kept = range(batch.trajectories.start, min(batch.trajectories.stop, self._keep))
@@ -96,9 +93,6 @@ class Snapshots(Observer):
     def totals(self) -> Shapes:
         shape = self.frame.points, self.frame.trajectories, len(self._samples)
         return {f"snapshots/{name}": (shape, self.frame.dtype(name)) for name in self._modes}
-
-    def reads_samples(self, batch: Batch) -> bool:
-        return True
 
     def observe(self, flight: Flight, stretch: Stretch) -> Iterator[Contribution]:
         for k, sample in enumerate(self._samples):

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from integrators.compiler.blocks import LANES, aligned
-from integrators.compiler.native import native_from
+from integrators.compiler.cache import Compiled
 
-_transform = native_from("hoomsde.engine.observers.spectral_loops", "transform")
+_transform = Compiled("hoomsde.engine.observers.spectral_loops", "transform")
 _RADICES = (5, 3, 4, 2)
 _LEAF = 256
 
@@ -59,28 +59,40 @@ class Segments:
 
 
 class _FourierPlan(NamedTuple):
-    stages: np.ndarray
+    """As `spectral_loops.transform` takes them."""
+
+    passes: np.ndarray
     twiddles: np.ndarray
-    leaf: int
     places: np.ndarray
 
 
 @lru_cache(maxsize=4)
 def _fourier_plan(length: int, reach: int) -> _FourierPlan | None:
-    """None for a length with a prime factor above 5, which is left to NumPy."""
+    """For the bins within `reach` of zero. None for a length with a prime factor above 5, which is left to NumPy."""
     digits = np.arange(-reach, reach + 1) % length
-    stages, twiddles, places, size, first = [], [], np.zeros_like(digits), length, 0
+    places = np.zeros_like(digits)
+    passes, twiddles = [], []
+    size = length
     for radix in _RADICES:
         while size % radix == 0:
-            turns = np.outer(np.arange(size // radix), np.arange(radix)) / size
+            m = size // radix
+            firsts = np.arange(0, length, size)
+            first_twiddle = sum(map(len, twiddles))
+            passes.append(np.column_stack(np.broadcast_arrays(firsts, radix, m, first_twiddle)))
+            turns = np.outer(np.arange(m), np.arange(radix)) / size
             twiddles.append(np.exp(-2j * np.pi * turns).view(float).ravel())
-            size //= radix
-            stages.append((radix, size, first))
-            digits, places, first = digits // radix, places + digits % radix * size, first + len(twiddles[-1])
+            # Each stage sorts the bins by their next digit.
+            places += digits % radix * m
+            digits //= radix
+            size = m
     if size > 1:
         return None
-    leaf = next(radix * m for radix, m, _ in stages if radix * m <= _LEAF)
-    return _FourierPlan(np.array(stages), np.concatenate(twiddles), leaf, places)
+
+    # Each part of _LEAF points is finished before the next is begun, while it is in the first cache.
+    leaf = next(stage[0, 1] * stage[0, 2] for stage in passes if stage[0, 1] * stage[0, 2] <= _LEAF)
+    by_stage = np.concatenate(passes)
+    by_leaf = by_stage[np.argsort(by_stage[:, 0] // leaf, kind="stable")]
+    return _FourierPlan(by_leaf, np.concatenate(twiddles), places)
 
 
 @lru_cache(maxsize=4)

@@ -5,15 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hoomsde.common.dataset import Dataset, Datasets
-from hoomsde.engine.observers.base import Batch, Flight, Frame, Observer, Tapped
+from hoomsde.engine.observers.base import Flight, Frame, Observer, for_loops
 from hoomsde.engine.observers.separation import contrasts, separate_mean
 from hoomsde.engine.observers.tallies import Contribution, Moments, Pooled, Shapes, Totals
 from integrators.compiler.blocks import LANES, from_blocks, to_blocks
-from integrators.compiler.native import native_from
+from integrators.compiler.cache import Compiled
 from integrators.stepping.ensemble import Stretch
-from integrators.taps import Tap
 
-_accumulate = native_from("hoomsde.engine.observers.sample_loops", "accumulate")
+_accumulate = Compiled("hoomsde.engine.observers.sample_loops", "accumulate")
 
 
 class _Average(Observer):
@@ -26,6 +25,9 @@ class _Average(Observer):
         self._variables, self._first, self._name = variables, min(first, frame.intervals), prefix + self.group
         self._samples, self.size = frame.intervals + 1 - self._first, len(variables)
         self.paths: dict[str, slice | int] = {f"{self.group}/{name}": v for v, name in enumerate(variables)}
+
+    def _settled_samples(self, stretch: Stretch) -> np.ndarray:
+        return stretch.samples[max(self._first - stretch.first_sample, 0) :]
 
     def _datasets(self, group: str, values: np.ndarray, variance: np.ndarray, count: np.ndarray) -> Datasets:
         missing, datasets = np.where(count > 0, 0.0, np.nan), {}
@@ -47,6 +49,9 @@ class Settled(_Average):
         super().__init__(frame, variables, first, prefix)
         self._origin = np.stack([frame.layout.take(origin, name) for name in variables], axis=1)
         self._rows = frame.part_rows(variables)
+        by_variable = self._origin.T
+        is_complex = np.broadcast_to(np.diff(self._rows), by_variable.shape)
+        self._origin_parts = np.stack([by_variable.real, by_variable.imag, is_complex], axis=1)
 
     def totals(self) -> Shapes:
         return Moments.shapes(self._name, (self.frame.points, self.size), 3, products=True)
@@ -54,11 +59,12 @@ class Settled(_Average):
     def carried(self, lanes: int) -> Shapes:
         return {self._name: ((lanes // LANES, self.size, 3, LANES), float)}
 
-    def tap(self, flight: Flight, samples: range) -> Tapped:
-        origin = self._origin[flight.ensemble.points].T
-        is_complex = np.broadcast_to(np.diff(self._rows), origin.shape)
-        parts = to_blocks(np.stack([origin.real, origin.imag, is_complex], axis=1))
-        return Tapped(Tap(_accumulate, self._first, self._rows, parts, flight.carried[self._name]))
+    def observe(self, flight: Flight, stretch: Stretch) -> tuple[()]:
+        samples = self._settled_samples(stretch)
+        if len(samples):
+            origin = to_blocks(self._origin_parts[..., flight.ensemble.points])
+            _accumulate(for_loops(samples), self._rows, origin, flight.carried[self._name])
+        return ()
 
     def _averages(self, flight: Flight) -> np.ndarray:
         """(points, variables, 3, trajectories): of |d|², Re d and Im d."""
@@ -90,11 +96,8 @@ class SettledVariance(_Average):
     def carried(self, lanes: int) -> Shapes:
         return {self._name: ((self.size, lanes), float)}
 
-    def reads_samples(self, batch: Batch) -> bool:
-        return True
-
     def observe(self, flight: Flight, stretch: Stretch) -> tuple[()]:
-        samples = stretch.samples[max(self._first - stretch.first_sample, 0) :]
+        samples = self._settled_samples(stretch)
         for v, name in enumerate(self._variables if len(samples) else ()):
             parts = samples[:, self.frame.layout.rows(name)].copy()
             separate_mean(parts, flight)

@@ -1,136 +1,191 @@
-"""Welch's hot loops, on SIMD lanes. A signal is (blocks, times, 2, LANES), with the real part first.
+"""Welch's compiled loops, on SIMD lanes. A signal is (blocks, times, 2, LANES), with the real part first.
 
-Imported only to compile. Library FFTs work along one signal and took as long as the integration itself.
+The Fourier transform is our own, because a library's works along one signal. That took as long as the integration.
 """
 
 import cmath
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numba import njit
 
-from integrators.compiler.blocks import LANES
-from integrators.compiler.vectors import on_lanes
-from integrators.tracing.expressions import Pair, times
+from integrators.compiler.intrinsics import Rows, on_lanes
+from integrators.compiler.options import LOOP
 
 Array = np.ndarray
+Complex = tuple[Any, Any]
+"""The real part and the imaginary."""
 
 
-@on_lanes(("real", 1), ("imaginary", 1), ("level", 2), ("weights", 4), ("out", 0))
-def _combine(real: Any, imaginary: Any, level: Any, weights: Any, _out: Any) -> dict[str, Any]:
-    return {"out": weights[:2] * (real[0] - level[0]) + weights[2:] * (imaginary[0] - level[1])}
+@on_lanes()
+def _combine(real: Rows, imaginary: Rows, level: Rows, weights: Rows, out: Rows) -> None:
+    x = real[0] - level[0]
+    y = imaginary[0] - level[1]
+    out[0] = weights[0] * x + weights[2] * y
+    out[1] = weights[1] * x + weights[3] * y
 
 
+@njit(**LOOP)
 def read_signal(ticks: Array, real: int, imaginary: int, level: Array, weights: Array, signal: Array) -> None:
-    """Two rows of `ticks`, less `level` (blocks, 2, LANES), each times its complex weight (times or 1, 4)."""
-    for block in range(len(signal)):
-        x, y = ticks[:, real:, block * LANES :], ticks[:, imaginary:, block * LANES :]
-        for t in range(len(ticks)):
-            _combine((x[t], y[t], level[block], weights[min(t, len(weights) - 1)], signal[block, t]))
+    """Fills `signal` from two rows of `ticks` (times, rows, blocks, 1, LANES).
+
+    Each row, less its `level` (blocks, 2, LANES), is multiplied by its complex weight in `weights` (times or 1, 4).
+    """
+    for time in range(len(ticks)):
+        now = weights[time if len(weights) > 1 else 0]
+        for block in range(len(signal)):
+            _combine(ticks[time, real, block], ticks[time, imaginary, block], level[block], now, signal[block, time])
 
 
-@on_lanes(("value", 2), ("weight", 1), ("sum", 2))
-def _add_weighted(value: Any, weight: Any, total: Any) -> dict[str, Any]:
-    return {"sum": total + value * weight[0]}
+@on_lanes()
+def _add_weighted(value: Rows, weight: Any, total: Rows) -> None:
+    for part in range(2):
+        total[part] = total[part] + value[part] * weight
 
 
-@on_lanes(("sum", 2), ("out", 0))
-def _take_sum(total: Any, _out: Any) -> dict[str, Any]:
-    return {"out": total, "sum": (0.0, 0.0)}
+@on_lanes()
+def _move(source: Rows, target: Rows) -> None:
+    for part in range(2):
+        target[part] = source[part]
+        source[part] = 0.0
 
 
+@njit(**LOOP)
 def low_pass(signal: Array, first: int, factor: int, table: Array, weights: Array, sums: Array, out: Array) -> None:
-    """Each value goes into as many running `sums` as there are taps; every `factor` values, one is complete."""
-    taps, written = len(weights), 0
-    newest, phase = divmod(first, factor)
-    for t in range(signal.shape[1]):
+    """Filters `signal`, which `first` values came before, and writes every `factor`-th result into `out`.
+
+    Each value goes into as many running `sums` (blocks, taps, 2, LANES) as the filter has taps, with `weights` (taps)
+    that are interpolated in `table` (phases, taps). After every `factor` values, the oldest sum is complete.
+    """
+    taps = len(weights)
+    newest = first // factor % taps
+    phase = first % factor
+    written = 0
+    for time in range(signal.shape[1]):
         place = (phase + 0.5) / factor * (len(table) - 1)
         row = int(place)
         for tap in range(taps):
-            weights[tap] = (table[row, tap] + (place - row) * (table[row + 1, tap] - table[row, tap])) * (1 / factor)
+            slope = table[row + 1, tap] - table[row, tap]
+            weights[tap] = (table[row, tap] + (place - row) * slope) * (1 / factor)
         for block in range(len(signal)):
-            slot = newest % taps
+            slot = newest
             for tap in range(taps):
-                _add_weighted((signal[block, t], weights[tap:], sums[block, slot]))
+                _add_weighted(signal[block, time], weights[tap], sums[block, slot])
                 slot = slot - 1 if slot else taps - 1
+
         phase += 1
         if phase == factor:
-            newest, phase, written = newest + 1, 0, written + 1
+            phase = 0
+            newest = (newest + 1) % taps
             for block in range(len(signal)):
-                _take_sum((sums[block, newest % taps], out[block, written - 1]))
+                _move(sums[block, newest], out[block, written])
+            written += 1
 
 
-def _turned(value: Pair, turns: float) -> Array:
-    """`value` times exp(−2πi turns). A part that is zero but for rounding is dropped, with its arithmetic."""
-    root = cmath.exp(-2j * cmath.pi * turns)
-    return np.array(times(value, (root.real * (abs(root.real) > 1e-9), root.imag * (abs(root.imag) > 1e-9))))
+def _plus_multiple(total: Any, factor: float, value: Any) -> Any:
+    """total + factor × value, with no arithmetic wasted on a factor that is 0 or ±1 but for rounding."""
+    factor = {0: 0.0, 1: 1.0, -1: -1.0}.get(round(factor, 9), factor)  # type: ignore[call-overload]
+    if factor == 0:
+        return total
+    if abs(factor) == 1:
+        return total + value if factor > 0 else total - value
+    return total + factor * value
 
 
-def _dft(x: list[Pair]) -> list[Any]:
-    return [sum(_turned(value, j * k % len(x) / len(x)) for j, value in enumerate(x)) for k in range(len(x))]
+def _short_transform(x: Sequence[Complex]) -> list[Complex]:
+    """Xₖ = Σⱼ xⱼ exp(−2πi jk/n), written out."""
+    transform = []
+    for k in range(len(x)):
+        real, imaginary = x[0]
+        for j in range(1, len(x)):
+            root = cmath.exp(-2j * cmath.pi * j * k / len(x))
+            real = _plus_multiple(_plus_multiple(real, root.real, x[j][0]), -root.imag, x[j][1])
+            imaginary = _plus_multiple(_plus_multiple(imaginary, root.real, x[j][1]), root.imag, x[j][0])
+        transform.append((real, imaginary))
+    return transform
 
 
-def _butterfly(radix: int) -> Any:
-    @on_lanes(("twiddles", 2 * radix), *((f"x{k}", 2) for k in range(radix)))
-    def butterfly(twiddles: Any, *x: Pair) -> dict[str, Any]:
-        first, *others = _dft(list(x))
-        return {"x0": first} | {f"x{k}": times(y, twiddles[2 * k : 2 * k + 2]) for k, y in enumerate(others, 1)}
-
-    return butterfly
-
-
-_two, _three, _four, _five = map(_butterfly, (2, 3, 4, 5))
-
-
-@njit(inline="always")
-def _split(x: Array, radix: int, m: int, twiddles: Array) -> None:
-    """One stage of decimation in frequency: turns a transform of radix × m points into `radix` of m."""
-    for j in range(m):
-        w = twiddles[2 * radix * j :]
-        if radix == 4:
-            _four((w, x[j], x[j + m], x[j + 2 * m], x[j + 3 * m]))
-        elif radix == 2:
-            _two((w, x[j], x[j + m]))
-        elif radix == 3:
-            _three((w, x[j], x[j + m], x[j + 2 * m]))
-        else:
-            _five((w, x[j], x[j + m], x[j + 2 * m], x[j + 3 * m], x[j + 4 * m]))
+@on_lanes()
+def _butterfly(radix: int, twiddles: Rows, x0: Rows, x1: Rows, x2: Rows, x3: Rows, x4: Rows) -> None:
+    """Transforms the first `radix` of the values in place, and turns each result but the first by its twiddle."""
+    values = [x0, x1, x2, x3, x4][:radix]
+    first, *others = _short_transform([(value[0], value[1]) for value in values])
+    x0[0], x0[1] = first
+    for k, (real, imaginary) in enumerate(others, 1):
+        cos = twiddles[2 * k]
+        sin = twiddles[2 * k + 1]
+        values[k][0] = real * cos - imaginary * sin
+        values[k][1] = real * sin + imaginary * cos
 
 
-@on_lanes(("value", 2), ("weight", 1), ("out", 0))
-def _weigh(value: Any, weight: Any, _out: Any) -> dict[str, Any]:
-    return {"out": value * weight[0]}
+@on_lanes()
+def _weigh(value: Rows, weight: Any, out: Rows) -> None:
+    for part in range(2):
+        out[part] = value[part] * weight
 
 
-@on_lanes(("value", 2), ("power", 1))
-def _add_power(value: Any, power: Any) -> dict[str, Any]:
-    return {"power": power + value @ value}
+@on_lanes()
+def _add_power(value: Rows, power: Rows) -> None:
+    power[0] = power[0] + value[0] * value[0] + value[1] * value[1]
 
 
+@njit(**LOOP)
 def transform(
-    ring: Array,  # (blocks, length, 2, LANES)
-    start: int,  # where in it the segment begins
+    ring: Array,
+    start: int,
     window: Array,
-    stages: Array,  # (stages, 3): radix, length of each part, first twiddle
+    passes: Array,
     twiddles: Array,
-    leaf: int,  # parts of this length fit in the first cache, and are finished one by one
-    places: Array,  # where the bins end up
-    power: Array,  # (blocks, bins, 1, LANES), added to
-    picks: Array,  # the places whose values are wanted too
-    picked: Array,  # (blocks, picks, 2, LANES)
-    work: Array,  # (length, 2, LANES)
+    places: Array,
+    power: Array,
+    picks: Array,
+    picked: Array,
+    work: Array,
 ) -> None:
+    """The Fourier transform of a windowed segment, by decimation in frequency.
+
+    Args:
+        ring: (blocks, length, 2, LANES), which holds the segment from `start` on, and wraps around.
+        start: Where the segment begins.
+        window: (length).
+        passes: (passes, 4). Each turns the `radix` × `m` points from `first` on into `radix` transforms of `m`
+            points, and is given as (first, radix, m, first twiddle).
+        twiddles: Pairs of a cosine and a sine.
+        places: Where the wanted bins lie after the passes.
+        power: (blocks, bins, 1, LANES), to which |X|² of those bins is added.
+        picks: The places whose values are wanted too.
+        picked: (blocks, picks, 2, LANES), which is filled with those.
+        work: (length, 2, LANES): room for one block.
+    """
     length = len(work)
     for block in range(len(ring)):
         for k in range(length):
-            _weigh((ring[block, k + start - length * (k + start >= length)], window[k:], work[k]))
-        for part in range(length // leaf):
-            for stage in range(len(stages)):
-                radix, m = stages[stage, 0], stages[stage, 1]
-                due = max(leaf // (radix * m), 1) if part * leaf % (radix * m) == 0 else 0
-                for group in range(due):
-                    _split(work[part * leaf + group * radix * m :], radix, m, twiddles[stages[stage, 2] :])
+            place = start + k if start + k < length else start + k - length
+            _weigh(ring[block, place], window[k], work[k])
+
+        for number in range(len(passes)):
+            first = passes[number, 0]
+            radix = passes[number, 1]
+            m = passes[number, 2]
+            for j in range(m):
+                turns = twiddles[passes[number, 3] + 2 * radix * j :]
+                x0 = work[first + j]
+                x1 = work[first + j + m]
+                x2 = work[first + j + 2 * m if radix > 2 else 0]
+                x3 = work[first + j + 3 * m if radix > 3 else 0]
+                x4 = work[first + j + 4 * m if radix > 4 else 0]
+                # The radix must be a constant, for the butterfly to be written out.
+                if radix == 4:
+                    _butterfly(4, turns, x0, x1, x2, x3, x4)
+                elif radix == 2:
+                    _butterfly(2, turns, x0, x1, x2, x3, x4)
+                elif radix == 3:
+                    _butterfly(3, turns, x0, x1, x2, x3, x4)
+                else:
+                    _butterfly(5, turns, x0, x1, x2, x3, x4)
+
         for k in range(len(places)):
-            _add_power((work[places[k]], power[block, k]))
+            _add_power(work[places[k]], power[block, k])
         for k in range(len(picks)):
-            _take_sum((work[picks[k]], picked[block, k]))
+            _move(work[picks[k]], picked[block, k])

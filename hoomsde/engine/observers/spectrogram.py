@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hoomsde.common.dataset import Dataset, Datasets
-from hoomsde.engine.observers.base import Batch, Flight, Frame, Observer
+from hoomsde.engine.observers.base import Flight, Frame, Observer
 from hoomsde.engine.observers.segments import Segments, droop
 from hoomsde.engine.observers.tallies import Contribution, Moments, Pooled, Shapes, Totals, hold_last
 from integrators.compiler.blocks import LANES, from_blocks, to_blocks
@@ -26,9 +26,6 @@ class Spectrogram(Observer):
 
     def carried(self, lanes: int) -> Shapes:
         return {"spectrogram": ((lanes // LANES, self._segments.length, 2, LANES), float)}
-
-    def reads_samples(self, batch: Batch) -> bool:
-        return True
 
     def observe(self, flight: Flight, stretch: Stretch) -> Iterator[Contribution]:
         if stretch.first_sample == 0:  # no interval ends at t = 0

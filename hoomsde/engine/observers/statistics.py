@@ -5,14 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hoomsde.common.dataset import Dataset, Datasets
-from hoomsde.engine.observers.base import Batch, Flight, Frame, Observer, Tapped, sample_slice
+from hoomsde.engine.observers.base import Flight, Frame, Observer, for_loops, sample_slice
 from hoomsde.engine.observers.tallies import Contribution, Moments, Pooled, Shapes, Totals, hold_last
-from integrators.compiler.blocks import LANES, aligned_copy
-from integrators.compiler.native import native_from
+from integrators.compiler.blocks import LANES
+from integrators.compiler.cache import Compiled
 from integrators.stepping.ensemble import Stretch
-from integrators.taps import Tap
 
-_tally = native_from("hoomsde.engine.observers.sample_loops", "tally")
+_tally = Compiled("hoomsde.engine.observers.sample_loops", "tally")
 
 
 class Statistics(Observer):
@@ -25,22 +24,21 @@ class Statistics(Observer):
     def totals(self) -> Shapes:
         return Moments.shapes("series", (self.frame.points, self.frame.intervals + 1), 3 * len(self._rows))
 
-    def tap(self, flight: Flight, samples: range) -> Tapped:
-        batch, state, variables = flight.batch, flight.ensemble.state, len(self._rows)
-        shape = len(samples), len(batch.points)
-        count, (mean, scatter) = np.empty(shape, np.int64), np.empty((2, *shape, len(self._rows), 3))
-
-        def collect(stop: int) -> Iterator[Contribution]:
-            assert stop <= samples.stop
-            parts = count, mean.reshape(*shape, -1), scatter.reshape(*shape, -1)
-            moments = Moments(*(part[: stop - samples.start].swapaxes(0, 1) for part in parts))
-            yield Pooled("series", (batch.point_slice, slice(samples.start, stop)), moments)
-
-        sizes = self.frame.clock.steps_per_sample, len(batch.trajectories)
-        scratch = (
-            aligned_copy(np.zeros(s)) for s in ((len(state), 1, LANES), (variables, 5), 1, (variables, 6, LANES))
-        )
-        return Tapped(Tap(_tally, self._rows, state, *sizes, *scratch, samples.start, count, mean, scatter), collect)
+    def observe(self, flight: Flight, stretch: Stretch) -> Iterator[Contribution]:
+        if not len(stretch.samples):
+            return
+        batch = flight.batch
+        shape = len(batch.points), len(stretch.samples)
+        count = np.empty(shape, np.int64)
+        mean, scatter = np.empty((2, *shape, len(self._rows), 3))
+        steps_per_sample = self.frame.clock.steps_per_sample
+        first_step = stretch.first_sample * steps_per_sample
+        ages = flight.ensemble.age.reshape(len(batch.points), -1)
+        own_ages = np.empty((len(flight.ensemble.state), 1, LANES))
+        samples = for_loops(stretch.samples)
+        _tally(samples, self._rows, first_step, steps_per_sample, ages, own_ages, count, mean, scatter)
+        moments = Moments(count, mean.reshape(*shape, -1), scatter.reshape(*shape, -1))
+        yield Pooled("series", (batch.point_slice, sample_slice(stretch)), moments)
 
     def report(self, totals: Totals) -> Datasets:
         frame, series = self.frame, Moments.stored(totals, "series")
@@ -90,9 +88,6 @@ class Covariance(Observer):
         return Moments.shapes(
             "covariance", (self.frame.points, self.frame.intervals + 1), len(self._rows), products=True
         )
-
-    def reads_samples(self, batch: Batch) -> bool:
-        return True
 
     def observe(self, flight: Flight, stretch: Stretch) -> Iterator[Contribution]:
         if len(stretch.samples):

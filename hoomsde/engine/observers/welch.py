@@ -7,16 +7,16 @@ import numpy as np
 
 from hoomsde.common.dataset import Dataset, Datasets
 from hoomsde.engine.observers import decimation
-from hoomsde.engine.observers.base import Flight, Frame, Observer
+from hoomsde.engine.observers.base import Flight, Frame, Observer, for_loops
 from hoomsde.engine.observers.segments import Segments, droop, independent_segments
 from hoomsde.engine.observers.separation import contrasts, separate_mean
 from hoomsde.engine.observers.tallies import Contribution, Moments, Pooled, Shapes, Totals
 from hoomsde.models.quantities import Quantity
 from integrators.compiler.blocks import LANES, aligned, from_blocks, to_blocks
-from integrators.compiler.native import native_from
+from integrators.compiler.cache import Compiled
 from integrators.stepping.ensemble import Stretch
 
-_read_signal = native_from("hoomsde.engine.observers.spectral_loops", "read_signal")
+_read_signal = Compiled("hoomsde.engine.observers.spectral_loops", "read_signal")
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ class Welch(Observer):
             weights = weights * np.exp(-2j * np.pi * turns)[:, None]
         level = to_blocks(self._level[:, flight.ensemble.points])
         signal = aligned((len(level), len(ticks), 2, LANES))
-        _read_signal(ticks, rows.start, rows.stop - 1, level, weights.view(float), signal)
+        _read_signal(for_loops(ticks), rows.start, rows.stop - 1, level, weights.view(float), signal)
         return signal
 
     def _power(self, flight: Flight) -> tuple[np.ndarray, np.ndarray]:
