@@ -1,6 +1,6 @@
 """Symbolic derivatives that see through conjugates, and the structure of expressions."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import permutations
 
 import sympy as sp
@@ -15,7 +15,7 @@ _TINY = sp.Float(1e-150)
 
 
 def derivative(expr: sp.Expr, direction: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
-    """d/dε of expr(x + ε v) for real ε, which is (∂f/∂x) v + (∂f/∂x*) v*.
+    """d/dε of expr(x + ε v) for real ε, which is (∂f/∂x) v + (∂f/∂x*) v*. `direction` is {x: v}.
 
     A jump has no slope, and nor has a root at 0.
     """
@@ -25,35 +25,57 @@ def derivative(expr: sp.Expr, direction: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr
     if expr.is_Symbol:
         return direction[expr]
     if isinstance(expr, IfPositive):
-        return IfPositive(expr.args[0], *(derivative(branch, direction) for branch in expr.args[1:]))
+        test, then, otherwise = expr.args
+        return IfPositive(test, derivative(then, direction), derivative(otherwise, direction))
     inner = [derivative(argument, direction) for argument in expr.args]
     if isinstance(expr, Tabulated):
         return expr.fdiff() * inner[1]
     if expr.is_Add:
         return sp.Add(*inner)
     if expr.is_Mul:
-        return sp.Add(*(sp.Mul(*expr.args[:k], d, *expr.args[k + 1 :]) for k, d in enumerate(inner) if d != 0))
+        return _product_rule(expr.args, inner)
     if isinstance(expr, REAL_LINEAR):
         return expr.func(inner[0], evaluate=False)
-    if isinstance(expr, sp.Abs) and expr.args[0].is_real:
-        return sign(expr.args[0]) * inner[0]
     if isinstance(expr, sp.Abs):
-        return _half_square_derivative(expr.args[0], inner[0]) / (expr + _TINY)
+        (argument,) = expr.args
+        if argument.is_real:
+            return sign(argument) * inner[0]
+        return _half_square_derivative(argument, inner[0]) / (expr + _TINY)
     if expr.is_Pow:
-        base, exponent = expr.args
-        if isinstance(base, sp.Abs) and inner[1] == 0:  # |x|² has a derivative at 0, though |x| has none
-            change = _half_square_derivative(base.args[0], derivative(base.args[0], direction))
-            modulus = base if (exponent - 2).is_nonnegative else base + _TINY
-            return exponent * modulus ** (exponent - 2) * change
-        by_exponent = expr * sp.log(base) * inner[1] if inner[1] != 0 else 0
-        slope = exponent * base ** (exponent - 1)
-        if not (exponent.is_integer or base.is_positive or (exponent - 1).is_nonnegative):
-            slope = IfPositive(sp.Abs(base, evaluate=False), slope, 0)
-        return slope * inner[0] + by_exponent
+        if isinstance(expr.base, sp.Abs) and inner[1] == 0:
+            return _modulus_power_rule(expr, direction)
+        return _power_rule(expr, *inner)
     return expr.fdiff() * inner[0]
 
 
+def _product_rule(factors: Sequence[sp.Expr], changes: Sequence[sp.Expr]) -> sp.Expr:
+    terms = [sp.Mul(*factors[:k], change, *factors[k + 1 :]) for k, change in enumerate(changes) if change != 0]
+    return sp.Add(*terms)
+
+
+def _power_rule(power: sp.Expr, base_change: sp.Expr, exponent_change: sp.Expr) -> sp.Expr:
+    """d(bᵖ) = p bᵖ⁻¹ db + bᵖ ln b dp."""
+    base, exponent = power.args
+    by_exponent = power * sp.log(base) * exponent_change if exponent_change != 0 else 0
+    slope = exponent * base ** (exponent - 1)
+    may_be_root_of_zero = not (exponent.is_integer or base.is_positive or (exponent - 1).is_nonnegative)
+    if may_be_root_of_zero:
+        slope = IfPositive(sp.Abs(base, evaluate=False), slope, 0)
+    return slope * base_change + by_exponent
+
+
+def _modulus_power_rule(power: sp.Expr, direction: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """d|x|ᵖ = p |x|ᵖ⁻² Re(x* dx), so that |x|² has a derivative at 0, though |x| has none."""
+    modulus, exponent = power.args
+    (x,) = modulus.args
+    change = _half_square_derivative(x, derivative(x, direction))
+    if not (exponent - 2).is_nonnegative:
+        modulus = modulus + _TINY
+    return exponent * modulus ** (exponent - 2) * change
+
+
 def _half_square_derivative(value: sp.Expr, change: sp.Expr) -> sp.Expr:
+    """d(|x|²/2) = Re(x* dx)."""
     return sp.re(sp.conjugate(value, evaluate=False) * change, evaluate=False)
 
 
@@ -83,6 +105,7 @@ def split_affine(
 
     A rate that multiplies a state is taken apart too: (k + |x|²) x has the affine term k x. Other products
     are left whole, as the terms of (x − 99) (x − 100) (x − 101) would be large and cancel.
+    `signals` are the coefficients that are not constant.
     """
     varying = {*states, *signals}
 
@@ -96,45 +119,55 @@ def split_affine(
             affine, rest = zip(*map(split, part.args), strict=True)
             return sp.Add(*affine), sp.Add(*rest)
         if isinstance(part, REAL_LINEAR):
-            first, second = (half if half == 0 else part.func(half, evaluate=False) for half in split(part.args[0]))
-            return first, second
+            affine, rest = split(part.args[0])
+            return _unless_zero(part.func, affine), _unless_zero(part.func, rest)
         if part.is_Mul:
-            scale = sp.Mul(*filter(is_fixed, part.args))
-            moving = [factor for factor in part.args if not is_fixed(factor)]
-            if len(moving) == 1:
-                first, second = split(moving[0])
-                return scale * first, scale * second
-            for rate, state in permutations(moving) if len(moving) == 2 else ():
+            return split_product(part)
+        return sp.S.Zero, part
+
+    def split_product(product: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        scale = sp.Mul(*filter(is_fixed, product.args))
+        moving = [factor for factor in product.args if not is_fixed(factor)]
+        if len(moving) == 1:
+            affine, rest = split(moving[0])
+            return scale * affine, scale * rest
+        if len(moving) == 2:
+            for rate, state in permutations(moving):
                 if rate.is_Add and is_linear(state, states):
                     fixed = sp.Add(*filter(is_fixed, rate.args))
                     changing = sp.Add(*(term for term in rate.args if not is_fixed(term)))
                     return scale * fixed * state, scale * changing * state
-        return sp.S.Zero, part
+        return sp.S.Zero, product
 
     return split(expr)
+
+
+def _unless_zero(function: type[sp.Function], argument: sp.Expr) -> sp.Expr:
+    if argument == 0:
+        return argument
+    return function(argument, evaluate=False)
 
 
 def is_smooth(exprs: Iterable[sp.Expr], states: Collection[sp.Symbol]) -> bool:
     """Whether `exprs` are seen to have no jump, corner or root at any value of `states`."""
     moving = set(_moving_parts(exprs, states))
-    if any(isinstance(part, IfPositive) and not part.args[0].free_symbols.isdisjoint(states) for part in moving):
-        return False
-    if any(part.is_Pow and not (part.exp.is_integer or part.base.is_positive) for part in moving):
-        return False
-    return not any(
-        isinstance(inner, sp.Abs) and not (part.is_Pow and part.exp.is_even) and inner in moving
-        for part in moving
-        for inner in part.args
-    )
+    for part in moving:
+        jumps = isinstance(part, IfPositive) and not part.args[0].free_symbols.isdisjoint(states)
+        is_root = part.is_Pow and not (part.exp.is_integer or part.base.is_positive)
+        holds_modulus = any(isinstance(inner, sp.Abs) and inner in moving for inner in part.args)
+        has_corner = holds_modulus and not (part.is_Pow and part.exp.is_even)
+        if jumps or is_root or has_corner:
+            return False
+    return True
 
 
 def may_be_undefined(exprs: Iterable[sp.Expr], varying: Collection[sp.Symbol]) -> bool:
     """Whether `exprs` hold a root, logarithm or quotient that some value of `varying` might make NaN."""
-    return any(
-        (isinstance(part, sp.log) or (part.is_Pow and not (part.exp.is_integer and part.exp.is_positive)))
-        and not part.args[0].is_positive
-        for part in _moving_parts(exprs, varying)
-    )
+    for part in _moving_parts(exprs, varying):
+        is_root_or_quotient = part.is_Pow and not (part.exp.is_integer and part.exp.is_positive)
+        if (is_root_or_quotient or isinstance(part, sp.log)) and not part.args[0].is_positive:
+            return True
+    return False
 
 
 def _moving_parts(exprs: Iterable[sp.Expr], symbols: Collection[sp.Symbol]) -> Iterator[sp.Expr]:

@@ -31,7 +31,8 @@ def reduced(expr: sp.Expr) -> sp.Expr:
 
 def parts(exprs: Iterable[sp.Expr]) -> Iterator[sp.Expr]:
     """Each distinct subexpression, with choices reduced."""
-    seen, waiting = set(), list(exprs)
+    seen = set()
+    waiting = list(exprs)
     while waiting:
         part = reduced(waiting.pop())
         if part not in seen:
@@ -41,6 +42,7 @@ def parts(exprs: Iterable[sp.Expr]) -> Iterator[sp.Expr]:
 
 
 def sign(x: sp.Expr) -> sp.Expr:
+    """1, 0 or −1, for a real x."""
     return IfPositive(x, 1, IfPositive(-x, -1, 0))
 
 
@@ -55,8 +57,14 @@ def _reduced(expr: sp.Expr) -> sp.Expr:
     if isinstance(expr, sp.Heaviside):
         x, at_zero = expr.args
         return IfPositive(x, 1, IfPositive(-x, 0, at_zero))
-    *cases, (value, last) = (pair.args for pair in expr.args)
-    if last is not sp.true:
+    return _reduced_piecewise(expr)
+
+
+def _reduced_piecewise(expr: sp.Piecewise) -> sp.Expr:
+    """Nested from the last case outwards, so that the first that holds is taken."""
+    cases = [pair.args for pair in expr.args]
+    value, last_condition = cases.pop()
+    if last_condition is not sp.true:
         raise SDEError(f"{expr} may have no value: end it with a case (value, True)")
     for then, condition in reversed(cases):
         value = _where(condition, then, value)
@@ -64,6 +72,7 @@ def _reduced(expr: sp.Expr) -> sp.Expr:
 
 
 def _where(condition: Any, then: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
+    """`then` where the SymPy `condition` holds, and `otherwise` elsewhere."""
     if condition in (sp.true, sp.false):
         return then if condition else otherwise
     if isinstance(condition, sp.Not):
@@ -73,13 +82,15 @@ def _where(condition: Any, then: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
     if isinstance(condition, sp.Or):
         return reduce(lambda inner, part: _where(part, then, inner), condition.args, otherwise)
     if isinstance(condition, ITE):
-        first, *others = condition.args
-        return _where(first, *(_where(part, then, otherwise) for part in others))
+        test, if_true, if_false = condition.args
+        return _where(test, _where(if_true, then, otherwise), _where(if_false, then, otherwise))
     if isinstance(condition, sp.StrictGreaterThan | sp.StrictLessThan):
         return IfPositive(condition.gts - condition.lts, then, otherwise)
     if isinstance(condition, sp.GreaterThan | sp.LessThan):
         return IfPositive(condition.lts - condition.gts, otherwise, then)
     if isinstance(condition, sp.Eq | sp.Ne):
         distance = sp.Abs(condition.lhs - condition.rhs, evaluate=False)
-        return IfPositive(distance, *((otherwise, then) if isinstance(condition, sp.Eq) else (then, otherwise)))
+        if isinstance(condition, sp.Eq):
+            return IfPositive(distance, otherwise, then)
+        return IfPositive(distance, then, otherwise)
     raise SDEError(f"the condition {condition} cannot be compiled. Use <, <=, >, >=, Eq, Ne, And, Or and Not")

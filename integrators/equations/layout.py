@@ -16,9 +16,12 @@ class Layout:
 
     @cached_property
     def _slices(self) -> dict[str, slice]:
-        slices, row = {}, 0
+        slices = {}
+        row = 0
         for name, is_complex in self.entries:
-            slices[name] = slice(row, row := row + 1 + is_complex)
+            width = 2 if is_complex else 1
+            slices[name] = slice(row, row + width)
+            row += width
         return slices
 
     @property
@@ -27,12 +30,15 @@ class Layout:
 
     @property
     def size(self) -> int:
+        """The number of rows, n."""
         return sum(1 + is_complex for _, is_complex in self.entries)
 
     def rows(self, name: str) -> slice:
+        """The one or two rows of a variable."""
         return self._slices[name]
 
     def rows_of(self, names: Iterable[str]) -> list[int]:
+        """The rows of several variables, in the order of `names`."""
         return [row for name in names for row in range(self.rows(name).start, self.rows(name).stop)]
 
     def is_complex(self, name: str) -> bool:
@@ -43,15 +49,17 @@ class Layout:
         shape = np.broadcast_shapes(*(np.shape(values[name]) for name in self.names if name in values))
         vector = np.zeros((*shape, self.size))
         for name in self._slices.keys() & values.keys():
-            vector[..., self.rows(name).start] = np.real(values[name])
+            row = self.rows(name).start
+            vector[..., row] = np.real(values[name])
             if self.is_complex(name):
-                vector[..., self.rows(name).start + 1] = np.imag(values[name])
+                vector[..., row + 1] = np.imag(values[name])
         return vector
 
     def take(self, vector: np.ndarray, name: str, axis: int = -1) -> np.ndarray:
         """One variable, out of real vectors that lie along `axis`."""
         axis %= vector.ndim
-        parts = vector.transpose(axis, *range(axis), *range(axis + 1, vector.ndim))[self.rows(name)]
+        rows_first = vector.transpose(axis, *range(axis), *range(axis + 1, vector.ndim))
+        parts = rows_first[self.rows(name)]
         if len(parts) == 1:
             return parts[0]
         value = np.empty(parts.shape[1:], complex)
@@ -59,4 +67,5 @@ class Layout:
         return value
 
     def unpack(self, vector: np.ndarray, axis: int = -1) -> dict[str, np.ndarray]:
+        """Every variable by name, each with the shape of `vector` less `axis`."""
         return {name: self.take(vector, name, axis) for name in self.names}

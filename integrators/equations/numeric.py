@@ -1,4 +1,4 @@
-"""An SDE's drift, noise and Jacobians as NumPy functions of the real state vector.
+"""The f and G of dx = f(x) dt + G(x) dW, and their Jacobians, as NumPy functions of the real state vector.
 
 They serve set-up, theory and the sdeint bridge, and share no code with the compiled path.
 """
@@ -28,6 +28,9 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
 """The functions that an SDE may use, besides sums, products, powers, choices and tables."""
 _OPERATORS = {sp.Add: operator.add, sp.Mul: operator.mul, sp.Pow: operator.pow}
 _PROBES = 24
+"""The random points at which an identity must hold to be believed."""
+_ROUNDING = 1e-10
+"""An imaginary part below this fraction of the modulus is taken for rounding."""
 
 
 class Numeric:
@@ -43,17 +46,23 @@ class Numeric:
         diffusion: Sequence[sp.Expr],
         turning: Mapping[sp.Symbol, sp.Expr],
     ) -> None:
-        self._symbols, self._drift, self._diffusion, self._turning = symbols, drift, diffusion, turning
+        self._symbols = symbols
+        self._drift = drift
+        self._diffusion = diffusion
+        self._turning = turning
 
     def with_drift(self, drift: Sequence[sp.Expr]) -> "Numeric":
+        """The same noise with another `drift`, an expression for each variable."""
         return Numeric(self._symbols, drift, self._diffusion, self._turning)
 
     @cached_property
     def drift_derivative(self) -> list[sp.Expr]:
+        """(v·∇) f for each variable, where v is `Symbols.directions`."""
         return [derivative(row, self._symbols.directions) for row in self._drift]
 
     @cached_property
     def diffusion_derivative(self) -> list[sp.Expr]:
+        """(v·∇) G dW for each variable."""
         return [derivative(row, self._symbols.directions) for row in self._diffusion]
 
     @cached_property
@@ -64,31 +73,41 @@ class Numeric:
 
     def drift(self, x: np.ndarray, values: Values) -> np.ndarray:
         """f, of shape (..., n)."""
-        drift = self._evaluate(self._drift, x, values, 0)
-        return drift + (self._turns(values) @ x[..., None])[..., 0] if self._turning else drift
+        drift = self._evaluate(self._drift, x, values, new_axes=0)
+        if not self._turning:
+            return drift
+        return drift + (self._turns(values) @ x[..., None])[..., 0]
 
     def diffusion(self, x: np.ndarray, values: Values) -> np.ndarray:
         """G, of shape (..., n, m), against m real noises of variance dt."""
-        return self._evaluate(self._diffusion, x, values, 1, noises=self._unit_noises).swapaxes(-1, -2)
+        columns = self._evaluate(self._diffusion, x, values, new_axes=1, noises=self._unit_noises)
+        return columns.swapaxes(-1, -2)
 
     def jacobian(self, x: np.ndarray, values: Values) -> np.ndarray:
         """∂fᵢ/∂xₖ, of shape (..., n, n)."""
         units = np.eye(self._symbols.layout.size)
-        jacobian = self._evaluate(self.drift_derivative, x, values, 1, directions=units).swapaxes(-1, -2)
-        return jacobian + self._turns(values) if self._turning else jacobian
+        columns = self._evaluate(self.drift_derivative, x, values, new_axes=1, directions=units)
+        jacobian = columns.swapaxes(-1, -2)
+        if not self._turning:
+            return jacobian
+        return jacobian + self._turns(values)
 
     def diffusion_jacobian(self, x: np.ndarray, values: Values, noises: Sequence[int] | None = None) -> np.ndarray:
         """∂Gᵢⱼ/∂xₖ, of shape (..., m, n, n) with the noise j first; or only for the real `noises` given."""
-        units, chosen = np.eye(self._symbols.layout.size), slice(None) if noises is None else list(noises)
-        rows = self.diffusion_derivative
-        return self._evaluate(rows, x, values, 2, self._unit_noises[chosen, None], units).swapaxes(-1, -2)
+        units = np.eye(self._symbols.layout.size)
+        chosen = self._unit_noises if noises is None else self._unit_noises[list(noises)]
+        columns = self._evaluate(
+            self.diffusion_derivative, x, values, new_axes=2, noises=chosen[:, None], directions=units
+        )
+        return columns.swapaxes(-1, -2)
 
     def probes(self) -> tuple[np.ndarray, dict[Any, np.ndarray]]:
-        """Fixed random states and coefficients, at which identities and zeros can be told.
+        """Fixed random states (probes, n) and values (probes), at which identities and zeros can be told.
 
         Each function's argument is drawn as well, or tanh(x − 50) would pass for a constant.
         """
-        symbols, rng = self._symbols, np.random.default_rng(0)
+        symbols = self._symbols
+        rng = np.random.default_rng(0)
         states = {x.name: _probe(x, rng) for x in symbols.states + symbols.integrals}
         tables = tables_in([*self._drift, *self._diffusion])
         values = {c.name: _probe_table(rng) if c in tables else _probe(c, rng) for c in symbols.coefficients}
@@ -97,23 +116,35 @@ class Numeric:
 
     @cached_property
     def _unit_noises(self) -> np.ndarray:
-        entries = self._symbols.noise_layout.entries
-        return np.diag([s for _, is_complex in entries for s in ([0.5**0.5] * 2 if is_complex else [1.0])])
+        """(m, m): each real noise alone. A complex noise is (dW₁ + i dW₂)/√2."""
+        scales = []
+        for _, is_complex in self._symbols.noise_layout.entries:
+            if is_complex:
+                scales += [0.5**0.5, 0.5**0.5]
+            else:
+                scales.append(1.0)
+        return np.diag(scales)
 
     def _coefficients(self, values: Values) -> dict[sp.Symbol, np.ndarray]:
-        given = {c: values[c.name] for c in self._symbols.coefficients}
-        return {
-            c: by_point(value) if is_table(value) else np.asarray(value, float if c.is_real else complex)
-            for c, value in given.items()
-        }
+        arrays = {}
+        for coefficient in self._symbols.coefficients:
+            value = values[coefficient.name]
+            if is_table(value):
+                arrays[coefficient] = by_point(value)
+            else:
+                arrays[coefficient] = np.asarray(value, float if coefficient.is_real else complex)
+        return arrays
 
     def _turns(self, values: Values) -> np.ndarray:
+        """(..., n, n): the real matrix of y → i · rate · y."""
         layout = self._symbols.layout
-        rates = np.broadcast_arrays(*map(np.real, evaluate(self._turning.values(), self._coefficients(values))))
+        evaluated = evaluate(self._turning.values(), self._coefficients(values))
+        rates = np.broadcast_arrays(*map(np.real, evaluated))
         matrix = np.zeros((*rates[0].shape, layout.size, layout.size))
         for integral, rate in zip(self._turning, rates, strict=True):
             real, imaginary = layout.rows_of([integral.name])
-            matrix[..., imaginary, real], matrix[..., real, imaginary] = rate, -rate
+            matrix[..., imaginary, real] = rate
+            matrix[..., real, imaginary] = -rate
         return matrix
 
     def _evaluate(
@@ -125,21 +156,34 @@ class Numeric:
         noises: np.ndarray | None = None,
         directions: np.ndarray | None = None,
     ) -> np.ndarray:
-        symbols, layout = self._symbols, self._symbols.layout
-        noises = np.zeros(symbols.noise_layout.size) if noises is None else noises
-        directions = np.zeros(layout.size) if directions is None else directions
+        """`rows`, one for each variable, as real vectors (..., new axes, n).
+
+        `noises` (new axes, m) stand for dW, and `directions` (new axes, n) for the v of a derivative.
+        """
+        symbols = self._symbols
+        layout = symbols.layout
+        if noises is None:
+            noises = np.zeros(symbols.noise_layout.size)
+        if directions is None:
+            directions = np.zeros(layout.size)
+
         leading = {s: layout.take(x, s.name) for s in symbols.states} | self._coefficients(values)
+        # The arguments that `probes` draws are keyed by expression, not by name.
         leading |= {drawn: value for drawn, value in values.items() if not isinstance(drawn, str)}
         known = {key: value[(..., *[None] * new_axes)] for key, value in leading.items()}
         known |= {noise: symbols.noise_layout.take(noises, noise.name) for noise in symbols.noises}
         known |= {along: layout.take(directions, s.name) for s, along in symbols.directions.items()}
+
         shape = np.broadcast_shapes(noises.shape[:-1], *{value.shape for value in known.values()})
-        result = layout.pack(dict(zip(layout.names, evaluate(rows, known), strict=True)))
-        return np.broadcast_to(result, (*shape, layout.size))
+        by_variable = dict(zip(layout.names, evaluate(rows, known), strict=True))
+        return np.broadcast_to(layout.pack(by_variable), (*shape, layout.size))
 
 
 def evaluate(exprs: Iterable[sp.Expr], values: Mapping[sp.Symbol, Any]) -> list[Any]:
-    """`exprs` on NumPy arrays. Unlike lambdify, this neither generates code nor takes time to set up."""
+    """The value of each of `exprs`, with the symbols' `values` broadcast against each other.
+
+    Unlike lambdify, this neither generates code nor takes time to set up.
+    """
     known = dict(values)
 
     def work_out(expr: sp.Expr) -> Any:
@@ -153,7 +197,9 @@ def evaluate(exprs: Iterable[sp.Expr], values: Mapping[sp.Symbol, Any]) -> list[
             return _number(expr)
         if expr.func in _OPERATORS:
             return reduce(_OPERATORS[expr.func], map(value, expr.args))
-        return known[expr] if expr.is_Symbol else FUNCTIONS[expr.func](value(expr.args[0]))
+        if expr.is_Symbol:
+            return known[expr]
+        return FUNCTIONS[expr.func](value(expr.args[0]))
 
     def value(expr: sp.Expr) -> Any:
         if expr not in known:
@@ -170,24 +216,30 @@ def _number(expr: sp.Expr) -> Any:
 
 
 def takes_complex_values(expr: sp.Expr) -> bool:
+    """Whether `expr` has an imaginary part at random values of its symbols, each real or complex as declared."""
     rng = np.random.default_rng(0)
     values = {symbol: _probe(symbol, rng) for symbol in sorted(expr.free_symbols, key=str)}
     values |= {symbol: _probe_table(rng) for symbol in sorted(tables_in([expr]), key=str)}
     values |= _drawn_arguments([part for part in parts([expr]) if isinstance(part, IfPositive)], rng)
     with np.errstate(all="ignore"):
         (value,) = evaluate([expr], values)
-    return bool(np.any(np.abs(np.imag(value)) > 1e-10 * np.abs(value)))
+    return bool(np.any(np.abs(np.imag(value)) > _ROUNDING * np.abs(value)))
 
 
 def _drawn_arguments(calls: Sequence[sp.Expr], rng: np.random.Generator) -> dict[Any, np.ndarray]:
+    """Values for the compound arguments of nonlinear `calls`. A test takes both signs, to reach both branches."""
     tests = {call.args[0] for call in calls if isinstance(call, IfPositive)}
-    bent = [call for call in calls if not isinstance(call, REAL_LINEAR)]
-    arguments = {call.args[1] if isinstance(call, Tabulated) else call.args[0] for call in bent}
-    return {
-        argument: rng.uniform(-1, 1, _PROBES) if argument in tests else _probe(argument, rng)
-        for argument in sorted(arguments, key=sp.default_sort_key)
-        if not (argument.is_Symbol or argument.is_number)
-    }
+    nonlinear = [call for call in calls if not isinstance(call, REAL_LINEAR)]
+    arguments = {call.args[1] if isinstance(call, Tabulated) else call.args[0] for call in nonlinear}
+    drawn = {}
+    for argument in sorted(arguments, key=sp.default_sort_key):
+        if argument.is_Symbol or argument.is_number:
+            continue
+        if argument in tests:
+            drawn[argument] = rng.uniform(-1, 1, _PROBES)
+        else:
+            drawn[argument] = _probe(argument, rng)
+    return drawn
 
 
 def _probe_table(rng: np.random.Generator) -> np.ndarray:
@@ -198,5 +250,8 @@ def _probe(symbol: sp.Expr, rng: np.random.Generator) -> np.ndarray:
     size = rng.uniform(0.1, 0.9, _PROBES)
     if not symbol.is_real:
         return size * np.exp(2j * np.pi * rng.random(_PROBES))
-    # Half of the probes stay positive, so that roots and logarithms are defined at some.
-    return size if symbol.is_nonnegative else size * np.where(np.arange(_PROBES) % 2, rng.choice([-1, 1], _PROBES), 1)
+    if symbol.is_nonnegative:
+        return size
+    signs = rng.choice([-1, 1], _PROBES)
+    signs[::2] = 1  # half of the probes stay positive, so that roots and logarithms are defined at some
+    return size * signs

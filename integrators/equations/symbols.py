@@ -11,6 +11,8 @@ from integrators.equations.layout import Layout
 
 @dataclass(frozen=True)
 class Symbols:
+    """`layout` has the n rows of the states and then the integrals, and `noise_layout` the m real noises."""
+
     states: tuple[sp.Symbol, ...]
     integrals: tuple[sp.Symbol, ...]
     noises: tuple[sp.Symbol, ...]
@@ -31,4 +33,5 @@ class Symbols:
 
 
 def layout_of(symbols: Sequence[sp.Symbol]) -> Layout:
+    """Their rows, in order. A symbol is complex unless it is declared real."""
     return Layout(tuple((symbol.name, not symbol.is_real) for symbol in symbols))

@@ -36,7 +36,10 @@ class Tabulated(sp.Function):
         return int(self.args[2]) if len(self.args) > 2 else 0
 
     def fdiff(self, argindex: int = 2) -> sp.Expr:
-        return Tabulated(*self.args[:2], self.order + 1) if argindex == 2 and self.order < 3 else sp.S.Zero
+        """SymPy's hook for a derivative. Only u, the second argument, has one, and a cubic has no fourth."""
+        if argindex == 2 and self.order < 3:
+            return Tabulated(*self.args[:2], self.order + 1)
+        return sp.S.Zero
 
 
 class Table:
@@ -53,25 +56,37 @@ class Table:
 
     @property
     def last(self) -> int:
+        """The u of the last node."""
         return self.values.shape[1] - 1
 
     @cached_property
     def knots(self) -> np.ndarray:
         """The value and the slope at each node of the first point, and then at two nodes that hold the end."""
-        v, degree = self.values[0], min(self.last, 4)
-        next_one = [(-1) ** k * comb(degree + 1, k + 1) for k in range(degree + 1)]
-        for _ in range(4):  # two more nodes at each end, on the polynomial through the nearest
-            v = np.append(v[::-1], v[: degree + 1] @ next_one)
+        values = self.values[0]
+        v = _extended(values)
         slopes = (8 * (v[3:-1] - v[1:-3]) - (v[4:] - v[:-4])) / 12
-        return np.append(np.column_stack([v[2:-2], slopes]), [v[-3], 0.0] * 2)
+        beyond_end = [values[-1], 0.0] * 2
+        return np.append(np.column_stack([values, slopes]), beyond_end)
 
     def at(self, u: np.ndarray, order: int = 0) -> np.ndarray:
-        """The first point's function, or a derivative of it."""
+        """The first point's function at u, or its derivative of that `order`, in the shape of u."""
         inside = np.where(u > 0, np.minimum(u, FARTHEST), 0.0)
         whole = np.floor(inside)
-        place = 2 * np.where(whole < self.last, whole, self.last + 1).astype(int)
-        value = hermite([self.knots[place + k] for k in range(4)], inside - whole, order)
-        return np.where(u < 0, 0.0, value) if order else value
+        node = np.where(whole < self.last, whole, self.last + 1).astype(int)
+        knots = [self.knots[2 * node + k] for k in range(4)]
+        value = hermite(knots, inside - whole, order)
+        if order == 0:
+            return value
+        return np.where(u < 0, 0.0, value)
+
+
+def _extended(values: np.ndarray) -> np.ndarray:
+    """`values` with two more nodes at each end, on the polynomial through the nearest five or fewer."""
+    nearest = min(len(values), 5)
+    weights = [(-1) ** k * comb(nearest, k + 1) for k in range(nearest)]  # the next higher difference vanishes
+    for _ in range(4):  # each pass reverses the nodes, so the ends take turns
+        values = np.append(values[::-1], values[:nearest] @ weights)
+    return values
 
 
 def hermite(knots: Any, s: Any, order: int) -> Any:
@@ -79,13 +94,16 @@ def hermite(knots: Any, s: Any, order: int) -> Any:
     value, slope, next_value, next_slope = knots
     square = s * s
     powers = [(s, square, square * s), (1.0, s * 2.0, square * 3.0), (0.0, 2.0, s * 6.0), (0.0, 0.0, 6.0)]
-    first, second, third = powers[order]
+    first, second, third = powers[order]  # that derivative of s, s² and s³
     change = (next_value - value) * (second * 3.0 - third * 2.0)
     change = change + slope * (first - second * 2.0 + third) + next_slope * (third - second)
-    return change if order else value + change
+    if order == 0:
+        return value + change
+    return change
 
 
 def is_table(value: Any) -> bool:
+    """Whether `value` is a `Table`, or an array of them."""
     if isinstance(value, np.ndarray) and value.dtype == object and value.size:
         return all(isinstance(item, Table) for item in value.flat)
     return isinstance(value, Table)
@@ -99,22 +117,27 @@ def by_point(value: Any) -> np.ndarray:
 
 
 def look_up(tables: Any, u: Any, order: int) -> np.ndarray:
+    """`Table.at` for each point, where the points' `tables` broadcast against u."""
     tables = by_point(tables)
-    owners, u = np.broadcast_arrays(np.arange(tables.size).reshape(tables.shape), np.real(u))
-    found, places = np.empty(u.size), np.argsort(owners, axis=None, kind="stable").reshape(tables.size, -1)
+    indices = np.arange(tables.size).reshape(tables.shape)
+    owners, u = np.broadcast_arrays(indices, np.real(u))
+    places = np.argsort(owners, axis=None, kind="stable").reshape(tables.size, -1)  # of each table's share of u
+    found = np.empty(u.size)
     for table, own in zip(tables.flat, places, strict=True):
         found[own] = table.at(u.flat[own], order)
     return found.reshape(u.shape)
 
 
 def tables_in(exprs: Iterable[sp.Expr]) -> set[sp.Symbol]:
+    """The coefficients that `exprs` look up."""
     return {part.args[0] for part in parts(exprs) if isinstance(part, Tabulated)}
 
 
 def table_parameters(tables: Mapping[str, np.ndarray]) -> dict[str, Any]:
     """All knots in one array, and for each name and point where they begin in it and which node is the last."""
     distinct = list(dict.fromkeys(table for each in tables.values() for table in each))
-    firsts = dict(zip(distinct, np.cumsum([0.0, *(len(table.knots) for table in distinct)]), strict=False))
+    offsets = np.cumsum([0.0, *(len(table.knots) for table in distinct)])
+    firsts = dict(zip(distinct, offsets[:-1], strict=True))
     parameters = {"tables": np.concatenate([np.empty(0), *(table.knots for table in distinct)])}
     for name, each in tables.items():
         parameters[f"first of {name}"] = np.array([firsts[table] for table in each])
