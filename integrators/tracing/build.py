@@ -25,24 +25,37 @@ def build_kernel(
     parts: int = 1,
     at_zero: tuple[str, ...] = (),
 ) -> Kernel:
-    """`signals` are the coefficients that depend on time; `watched` states are held to the threshold.
+    """Traces one step of `scheme` on `sde`. The kernel holds no values of coefficients, so it serves them all.
 
-    `entries` are those that an exponential scheme's flow keeps of its map. See `Terms` for `parts` and `at_zero`.
+    signals: the names of the coefficients that depend on time.
+    watched: the names of the states that are held to the threshold.
+    entries: those that an exponential scheme's flow keeps of its map.
+    parts, at_zero: as for `Terms`.
     """
     rows = Rows(sde)
-    symbols, step = [c for c in sde.coefficients if c.name in signals], rows.graph.parameter("step")
-    terms = Terms(rows.graph, sde, symbols, scheme, entries, parts, at_zero)
+    graph = rows.graph
+    signal_symbols = [c for c in sde.coefficients if c.name in signals]
+    step = graph.parameter("step")
+    terms = Terms(graph, sde, signal_symbols, scheme, entries, parts, at_zero)
+
     kicked = scheme.kick(terms, rows.x, step)
-    kicked = kicked if scheme.exponential else rows.turned_integrals(kicked, step)
-    entries = () if scheme.exact_noise else entries  # its kick holds the map
-    flow = mapped([*rows.x, 1.0], entries, rows.graph.load("flow", range(len(entries)))) if entries else ()
+    if not scheme.exponential:
+        kicked = rows.turned_integrals(kicked, step)
+
+    flow_entries = () if scheme.exact_noise else entries  # its kick holds the map
+    flowed = {}
+    if flow_entries:
+        numbers = graph.load("flow", range(len(flow_entries)))
+        flowed = dict(enumerate(mapped([*rows.x, 1.0], flow_entries, numbers)))
+
+    undefinable = may_be_undefined([*sde.drift, *sde.diffusion], {*sde.states, *signal_symbols})
     return rows.kernel(
-        kick=rows.watching(kicked, watched, may_be_undefined([*sde.drift, *sde.diffusion], {*sde.states, *symbols})),
-        flow=rows.graph.program(state=dict(enumerate(flow))) if entries else Program(),
+        kick=rows.watching(kicked, watched, undefinable),
+        flow=graph.program(state=flowed) if flowed else Program(),
         end_tick=rows.end_tick(terms.readout_noise(rows.x)),
-        signals=layout_of(symbols),
+        signals=layout_of(signal_symbols),
         noise_rows=terms.noise_rows,
         readout_count=len(terms.readout_rows),
         area_pairs=terms.pairs,
-        flow_entries=entries,
+        flow_entries=flow_entries,
     )
