@@ -1,4 +1,9 @@
-"""Orbits by harmonic balance: Newton's method on i νₖ cₖ = fₖ, over the harmonics k that prove to matter."""
+"""Finds orbits x = Σₖ cₖ exp(i νₖ t) by harmonic balance.
+
+    i νₖ cₖ = fₖ,   where fₖ are the harmonics of the drift along the orbit
+
+Newton's method solves these over a set of harmonics, which is widened by those that prove to matter.
+"""
 
 import numpy as np
 
@@ -8,62 +13,109 @@ from integrators.linear.dynamics import Dynamics, Tones
 from integrators.linear.orbit import Orbit
 from integrators.linear.torus import Torus
 
-_GOAL, _ENOUGH = 1e-10, 1e-6
+_GOAL = 1e-10
+_ENOUGH = 1e-6
 """The largest harmonic left out, as a share of its variable: where there is room, and at worst."""
 _ROUNDING = 1e-13
+"""A residual below this share of the terms that cancel in it is rounding."""
 _MOST_UNKNOWNS = 2400
 _MOST_GRID_VALUES = 2**22
-_ITERATIONS = 12
-_MOST_FAILURES = 12
-_ROOM, _MOST_WORK = 0.1, 8.0
+"""Either of these alone makes an iteration of the largest size."""
+_ROOM = 0.1
+_MOST_WORK = 8.0
 """In iterations of the largest size: the most that one may cost for the goal's sake, and that all may."""
+_NEWTON_ITERATIONS = 12
+_MOST_FAILURES = 12
+"""Of Newton's method, as the tones are turned up."""
+_EXTRA_HARMONICS = 16
+"""One widening adds at most as many pairs ±k as the orbit has harmonics, and so many more."""
+_TINY = 1e-300
+"""The size of a variable that is zero, so that it can be divided by."""
 
 
 def find_orbit(problem: Problem, guess: np.ndarray, point: int = 0) -> Orbit:
     """The orbit that grows from the fixed point `guess` as the signals' oscillating lines are turned up.
 
+    `guess` has a number for each state row, and `point` picks one of the problem's points.
     A signal in the states' equations needs `lines()`, the frequencies and amplitudes of Σ A exp(iνt).
     """
     dynamics = Dynamics(problem, point)
     start = Orbit.fixed(np.asarray(guess, float)[: dynamics.states])
     balance = _Balance(dynamics, Tones(dynamics, dynamics.entering(), start))
-    orbit, strength, stride, failures = balance.first_guess(), 0.0, 1.0, 0
-    while strength < 1:
-        trial = min(strength + stride, 1.0)
-        if (found := balance.solve(orbit, trial)) is not None:
-            orbit, strength, stride = found, trial, 1.5 * stride
-        elif orbit.static:
-            raise SDEError("no fixed point was found near the guess")
-        elif (failures := failures + 1) > _MOST_FAILURES:
-            raise SDEError(f"no orbit was found beyond {strength:.2g} times the tones' amplitudes")
-        else:
-            stride = (trial - strength) / 2
+    orbit = _turned_up(balance)
     present = orbit.coefficients.any(axis=1) | (orbit.frequencies == 0)
     return Orbit(orbit.basis, orbit.harmonics[present], orbit.coefficients[present])
+
+
+def _turned_up(balance: "_Balance") -> Orbit:
+    """Raises the tones' strength from 0 to 1: at once if Newton's method converges, or else in shorter strides."""
+    orbit = balance.first_guess()
+    strength = 0.0
+    stride = 1.0
+    failures = 0
+    while strength < 1:
+        trial = min(strength + stride, 1.0)
+        found = balance.solve(orbit, trial)
+        if found is not None:
+            orbit = found
+            strength = trial
+            stride *= 1.5
+            continue
+        if orbit.static:
+            raise SDEError("no fixed point was found near the guess")
+        failures += 1
+        if failures > _MOST_FAILURES:
+            raise SDEError(f"no orbit was found beyond {strength:.2g} times the tones' amplitudes")
+        stride = (trial - strength) / 2
+    return orbit
 
 
 class _Balance:
     """Its orbits hold the harmonic 0, then one of each pair ±k, then their negatives in the same order."""
 
     def __init__(self, dynamics: Dynamics, tones: Tones) -> None:
-        self._dynamics, self._tones, self._rows, self._work = dynamics, tones, dynamics.states, 0.0
+        self._dynamics = dynamics
+        self._tones = tones
+        self._rows = dynamics.states
+        self._work = 0.0
 
     def first_guess(self) -> Orbit:
+        """The fixed point, with room for the tones' own harmonics."""
         lines = np.concatenate([self._tones.harmonics, -self._tones.harmonics])
-        return self._checked(_widened(self._tones.orbit, np.unique(lines[_is_upper(lines)], axis=0)))
+        upper = np.unique(lines[_is_upper(lines)], axis=0)
+        orbit = _widened(self._tones.orbit, upper)
+        self._require_room(orbit)
+        return orbit
 
     def solve(self, orbit: Orbit, strength: float) -> Orbit | None:
-        """None if Newton's method does not converge from `orbit`."""
-        while (solved := self._newton(orbit, strength)) is not None:
-            harmonics, shares = self._missing(solved, strength)
-            needed = int((shares > _ENOUGH).sum())
-            wanted = int((shares > _GOAL).sum()) if strength == 1 else needed
-            orbit = _widened(solved, harmonics[: min(wanted, len(solved.harmonics) + 16)])
-            if not wanted or self._load(orbit) > _ROOM:
-                if not needed:
-                    return solved
-                orbit = self._checked(_widened(solved, harmonics[: min(needed, len(solved.harmonics) + 16)]))
-        return None
+        """The orbit at this `strength` of the tones. None if Newton's method does not converge from `orbit`."""
+        while True:
+            solved = self._newton(orbit, strength)
+            if solved is None:
+                return None
+            wider = self._with_missing_harmonics(solved, strength)
+            if wider is None:
+                return solved
+            orbit = wider
+
+    def _with_missing_harmonics(self, orbit: Orbit, strength: float) -> Orbit | None:
+        """The orbit with room for the largest harmonics that it lacks. None if it has enough."""
+        harmonics, shares = self._missing(orbit, strength)
+        most = len(orbit.harmonics) + _EXTRA_HARMONICS
+        needed = min(int((shares > _ENOUGH).sum()), most)
+        wanted = needed
+        if strength == 1:  # the orbits on the way serve only as guesses
+            wanted = min(int((shares > _GOAL).sum()), most)
+
+        if wanted:
+            wider = _widened(orbit, harmonics[:wanted])
+            if self._load(wider) <= _ROOM:
+                return wider
+        if not needed:
+            return None
+        wider = _widened(orbit, harmonics[:needed])
+        self._require_room(wider)
+        return wider
 
     def _torus(self, orbit: Orbit) -> Torus:
         """Fine enough to hold the differences of the harmonics, and to show the next ones."""
@@ -75,17 +127,17 @@ class _Balance:
         values = self._torus(orbit).size * self._dynamics.size**2
         return values / _MOST_GRID_VALUES + (orbit.coefficients.size / _MOST_UNKNOWNS) ** 2
 
-    def _checked(self, orbit: Orbit) -> Orbit:
+    def _require_room(self, orbit: Orbit) -> None:
         if self._load(orbit) > 1 or self._work > _MOST_WORK:
             raise SDEError(
                 f"the orbit is too large to work out: it needs {len(orbit.harmonics)} harmonics or more, "
                 f"of {len(orbit.basis)} independent frequencies"
             )
-        return orbit
 
     def _linearised(self, orbit: Orbit, torus: Torus, strength: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The harmonics of f − dx/dt, J on the grid, and the size of the terms that cancel in each row."""
-        rows, signals = self._rows, self._tones.signals(torus, strength)
+        rows = self._rows
+        signals = self._tones.signals(torus, strength)
         x = torus.values(orbit.harmonics, orbit.coefficients).real
         drift = self._dynamics.drift(x, signals)[:, :rows]
         jacobian = self._dynamics.jacobian(x, signals)[:, :rows, :rows]
@@ -95,10 +147,12 @@ class _Balance:
         return residual, jacobian, terms
 
     def _newton(self, orbit: Orbit, strength: float) -> Orbit | None:
-        torus, pairs = self._torus(orbit), len(orbit.harmonics) // 2
+        torus = self._torus(orbit)
+        pairs = len(orbit.harmonics) // 2
         kept = torus.index(orbit.harmonics[: pairs + 1])
-        for _ in range(_ITERATIONS):
-            self._work += self._load(self._checked(orbit))
+        for _ in range(_NEWTON_ITERATIONS):
+            self._require_room(orbit)
+            self._work += self._load(orbit)
             with np.errstate(all="ignore"):
                 residual, jacobian, terms = self._linearised(orbit, torus, strength)
             if not np.isfinite(terms).all():
@@ -118,30 +172,44 @@ class _Balance:
         torus = self._torus(orbit)
         residual, jacobian, terms = self._linearised(orbit, torus, strength)
         residual[torus.index(orbit.harmonics)] = 0
-        wanted = np.flatnonzero((np.abs(residual) > _ROUNDING * terms).any(axis=1) & _is_upper(torus.harmonics))
+        driven = (np.abs(residual) > _ROUNDING * terms).any(axis=1)
+        wanted = np.flatnonzero(driven & _is_upper(torus.harmonics))
+        # Each is estimated as the mean J's response to its residual.
         # The slight damping keeps an exact resonance from being singular.
         rates = (1j + _ROUNDING) * torus.frequencies[wanted] + _ROUNDING * orbit.basis.max()
         resolvents = rates[:, None, None] * np.eye(self._rows) - jacobian.mean(axis=0)
         estimates = np.abs(np.linalg.solve(resolvents, residual[wanted, :, None])[..., 0])
-        sizes = np.maximum(np.abs(orbit.coefficients).max(axis=0), estimates.max(axis=0, initial=1e-300))
+        sizes = np.maximum(np.abs(orbit.coefficients).max(axis=0), estimates.max(axis=0, initial=_TINY))
         shares = (estimates / sizes).max(axis=1)
         order = np.argsort(-shares)
         return torus.harmonics[wanted[order]], shares[order]
 
 
 def _correction(orbit: Orbit, torus: Torus, jacobian: np.ndarray, residual: np.ndarray) -> np.ndarray:
-    """Solves Σₗ Jₖ₋ₗ δₗ − i νₖ δₖ = −rₖ, in real unknowns since δ₋ₖ = δₖ*."""
+    """Solves Σₗ Jₖ₋ₗ δₗ − i νₖ δₖ = −rₖ, in real unknowns since δ₋ₖ = δₖ*.
+
+    `jacobian` has J's harmonics on the whole grid, and `residual` those of r for k = 0 and one of each pair ±k.
+    """
     count, rows = residual.shape
     upper = orbit.harmonics[:count]
-    direct, mirrored = (jacobian[torus.index(upper[:, None] + sign * upper)] for sign in (-1, 1))
+    direct = jacobian[torus.index(upper[:, None] - upper)]  # acts on δₗ
+    mirrored = jacobian[torus.index(upper[:, None] + upper)]  # acts on δₗ*
     direct[np.arange(count), np.arange(count)] -= 1j * orbit.frequencies[:count, None, None] * np.eye(rows)
-    mirrored[:, 0] = 0
-    columns = np.concatenate([direct + mirrored, 1j * (direct - mirrored)[:, 1:]], axis=1)
-    matrix = np.concatenate([columns.real, columns.imag[1:]]).swapaxes(1, 2).reshape(orbit.coefficients.size, -1)
+    mirrored[:, 0] = 0  # δ₀ is its own mirror image
+
+    # The unknowns are every Re δₗ and then every Im δₗ, and the equations likewise. The harmonic 0 is real.
+    on_real_parts = direct + mirrored
+    on_imaginary_parts = 1j * (direct - mirrored)[:, 1:]
+    columns = np.concatenate([on_real_parts, on_imaginary_parts], axis=1)
+    blocks = np.concatenate([columns.real, columns.imag[1:]])
+    matrix = blocks.swapaxes(1, 2).reshape(orbit.coefficients.size, -1)
     target = -np.concatenate([residual.real, residual.imag[1:]]).ravel()
+
     # A variable that nothing restores, such as a constant, keeps its mean.
     free = np.flatnonzero(~matrix.any(axis=1))
-    matrix[free, free], target[free] = 1.0, 0.0
+    matrix[free, free] = 1.0
+    target[free] = 0.0
+
     scale = np.abs(matrix).max(axis=1)
     solution = np.linalg.solve(matrix / scale[:, None], target / scale).reshape(-1, rows)
     oscillating = solution[1:count] + 1j * solution[count:]
@@ -150,13 +218,15 @@ def _correction(orbit: Orbit, torus: Torus, jacobian: np.ndarray, residual: np.n
 
 def _is_upper(harmonics: np.ndarray) -> np.ndarray:
     """Whether the first integer that is not zero is positive: true for one of each pair ±k."""
-    return harmonics[np.arange(len(harmonics)), (harmonics != 0).argmax(axis=1)] > 0
+    first_nonzero = (harmonics != 0).argmax(axis=1)
+    return harmonics[np.arange(len(harmonics)), first_nonzero] > 0
 
 
 def _widened(orbit: Orbit, harmonics: np.ndarray) -> Orbit:
+    """The same motion, with the `harmonics` and their negatives added at zero amplitude."""
     count = len(orbit.harmonics) // 2 + 1
     upper = np.concatenate([orbit.harmonics[:count], harmonics])
     coefficients = np.pad(orbit.coefficients[:count], ((0, len(harmonics)), (0, 0)))
-    return Orbit(
-        orbit.basis, np.concatenate([upper, -upper[1:]]), np.concatenate([coefficients, coefficients[1:].conj()])
-    )
+    all_harmonics = np.concatenate([upper, -upper[1:]])
+    all_coefficients = np.concatenate([coefficients, coefficients[1:].conj()])
+    return Orbit(orbit.basis, all_harmonics, all_coefficients)

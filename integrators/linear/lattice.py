@@ -1,4 +1,4 @@
-"""Frequencies as integer combinations of a few basic ones."""
+"""Frequencies as integer combinations of a few basic ones: νₖ = Σⱼ harmonicsₖⱼ basisⱼ."""
 
 import numpy as np
 
@@ -9,24 +9,33 @@ SAME = 1e-11
 _LONGEST_RELATION = 100
 """Tones in a ratio of larger integers are handled more cheaply as independent ones."""
 _MOST_INDEPENDENT = 6
+_ORTHOGONALITY_WEIGHT = 1e6
+"""Far above the entries of any relation, so that being orthogonal to it counts for more than being short."""
+_LOVASZ = 0.9
+"""The factor δ in Lovász's condition. The nearer to 1, the shorter the reduced vectors."""
 
 
 def integer_basis(frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(basis, harmonics), with harmonics @ basis = frequencies and the harmonics small integers.
 
-    The basis has at least one entry, which is zero if all the frequencies are.
+    `frequencies` is (k), and `harmonics` is (k, len(basis)). The basis is not negative. It has at least one
+    entry, which is zero if all the frequencies are.
     """
     resolution = SAME * np.abs(frequencies).max(initial=0.0)
-    basis, harmonics = np.empty(0), np.zeros((len(frequencies), 0), np.int64)
+    basis = np.empty(0)
+    harmonics = np.zeros((len(frequencies), 0), np.int64)
     for k in np.argsort(np.abs(frequencies), kind="stable"):
         if abs(frequencies[k]) <= resolution:
             continue
-        basis, harmonics = np.append(basis, frequencies[k]), np.pad(harmonics, ((0, 0), (0, 1)))
+        # Each frequency joins the basis, which loses an entry again if an integer relation ties it to the others.
+        basis = np.append(basis, frequencies[k])
+        harmonics = np.pad(harmonics, ((0, 0), (0, 1)))
         harmonics[k, -1] = 1
         relation = _nearly_orthogonal(basis / resolution)[0]
         if np.abs(relation).max() <= _LONGEST_RELATION and abs(relation @ basis) <= resolution:
-            harmonics = harmonics @ _nearly_orthogonal(1e6 * relation)[:-1].T
-        harmonics = harmonics @ _reduction(harmonics.T).T
+            orthogonal = _nearly_orthogonal(_ORTHOGONALITY_WEIGHT * relation)[:-1]
+            harmonics = harmonics @ orthogonal.T
+        harmonics = harmonics @ _reduction(harmonics.T).T  # keeps the integers small
         basis = _fitted(harmonics, frequencies)
         if len(basis) > _MOST_INDEPENDENT:
             raise SDEError(f"more than {_MOST_INDEPENDENT} of the frequencies are independent of each other")
@@ -49,14 +58,17 @@ def _nearly_orthogonal(vector: np.ndarray) -> np.ndarray:
 
 def _reduction(vectors: np.ndarray) -> np.ndarray:
     """The unimodular matrix that makes the rows of `vectors` short, by Lenstra, Lenstra and Lovász."""
-    change, k = np.eye(len(vectors), dtype=np.int64), 1
+    change = np.eye(len(vectors), dtype=np.int64)
+    k = 1
     while k < len(vectors):
         r = np.linalg.qr((change @ vectors).T).R
+        # Shorten vector k by whole multiples of the earlier ones.
         for j in reversed(range(k)):
             multiple = round(float(r[j, k] / r[j, j]))
             change[k] -= multiple * change[j]
             r[:, k] -= multiple * r[:, j]
-        if r[k, k] ** 2 + r[k - 1, k] ** 2 < 0.9 * r[k - 1, k - 1] ** 2:
+        # Swap it with the one before, if it would be clearly shorter in that place.
+        if r[k, k] ** 2 + r[k - 1, k] ** 2 < _LOVASZ * r[k - 1, k - 1] ** 2:
             change[[k - 1, k]] = change[[k, k - 1]]
             k = max(k - 1, 1)
         else:

@@ -10,21 +10,38 @@ from integrators.linear.transition import constant_transition
 
 
 def has_constant_noise(problem: Problem) -> bool:
+    """Whether the noise's factors depend on neither the states nor the signals."""
     sde = problem.sde
-    varying = {*sde.states, *(c for c in sde.coefficients if c.name in problem.signals)}
+    signals = [symbol for symbol in sde.coefficients if symbol.name in problem.signals]
+    varying = {*sde.states, *signals}
     return all(row.free_symbols.isdisjoint(varying) for row in sde.diffusion)
 
 
 def gaussian_map(problem: Problem, step: float) -> tuple[Entries, np.ndarray]:
-    """The entries of [E | c | L] that are kept, and their values (entries, points)."""
-    sde, pattern = problem.sde, pattern_of(problem.sde)
-    entries, flows = flow_maps(problem, step)
+    """The entries of [E | c | L] that are kept, and their values (entries, points) over the time `step`.
+
+    The noise is taken at the problem's origin, so it should be constant.
+    """
+    flow_entries, (_, flow_values) = flow_maps(problem, step)
+    noise_entries, noise_values = _noise_map(problem, step)
+    return (*flow_entries, *noise_entries), np.concatenate([flow_values, noise_values])
+
+
+def _noise_map(problem: Problem, step: float) -> tuple[Entries, np.ndarray]:
+    """The same for L alone."""
+    sde = problem.sde
     with np.errstate(all="ignore"):
+        jacobian, _ = problem.exact_part()
         diffusion = sde.numeric.diffusion(problem.origin, problem.values)
-        covariance = constant_transition(problem.exact_part()[0], diffusion @ diffusion.mT, step).noise
+        covariance = constant_transition(jacobian, diffusion @ diffusion.mT, step).noise
     if not np.isfinite(covariance).all():
         raise SDEError(NOT_FINITE)
-    first = sde.layout.size + 1
-    rows, columns = (indices[pattern.entries[1] >= first] for indices in pattern.entries)
-    factor = cholesky(covariance)[:, rows, pattern.noisy[columns - first]]
-    return (*entries, *zip(rows.tolist(), columns.tolist(), strict=True)), np.concatenate([flows[1], factor.T])
+
+    pattern = pattern_of(sde)
+    first_column = sde.layout.size + 1  # after E and c
+    rows, columns = pattern.entries
+    in_factor = columns >= first_column
+    rows = rows[in_factor]
+    columns = columns[in_factor]
+    values = cholesky(covariance)[:, rows, pattern.noisy[columns - first_column]]
+    return tuple(zip(rows.tolist(), columns.tolist(), strict=True)), values.T
