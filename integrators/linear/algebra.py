@@ -1,97 +1,106 @@
-"""Exact steps of dx = (J x + c) dt + B dW, for stacks of matrices."""
+"""Exact steps of dx = (J x + c) dt + B dW for stacks of matrices, and the structure and eigenvalues of J.
+
+`jacobian` is J, of shape (..., n, n), throughout.
+"""
 
 import numpy as np
 
-_TAYLOR_TERMS = 18
+from integrators.linear.doubling import doubled_excess, halvings, perron_root, taylor_series
+from integrators.linear.transition import transition_over
+
+_TAYLOR_ORDER = 17
 _LONG_CHAIN = 8
-
-
-def _halvings(jacobian: np.ndarray, h: float) -> int:
-    # The Perron root of |J| is its norm in the best-scaled variables. A plain norm is far larger where
-    # variables differ in size by many orders, as a and a b⁵ do, and would halve all accuracy away.
-    radius = np.abs(np.linalg.eigvals(np.abs(jacobian))).max() * h
-    return max(0, int(np.ceil(np.log2(max(4 * radius, 1.0)))))
+"""Blocks of more rows than this are balanced here, and smaller ones are left to LAPACK. See `balancing`."""
+_ANCHOR = 1e-9
+"""Balancing fixes only the ratios of scales. This slight pull towards 1 makes its equations regular."""
 
 
 def exponential(jacobian: np.ndarray, h: float) -> np.ndarray:
     """exp(J h), by products alone: unlike a Padé solve, they do not mix small variables with large."""
-    halvings = _halvings(jacobian, h)
-    scaled = jacobian * (h / 2**halvings)
-    term = excess = scaled
-    for k in range(2, _TAYLOR_TERMS):
-        term = term @ scaled / k
-        excess = excess + term
-    for _ in range(halvings):  # on exp(J h) − 1, which keeps the digits of slow decays
-        excess = 2 * excess + excess @ excess
+    count = halvings(perron_root(jacobian), h)
+    excess = taylor_series(jacobian, lambda flow: jacobian @ flow, h / 2**count, _TAYLOR_ORDER)
+    for _ in range(count):
+        excess = doubled_excess(excess, excess)
     return excess + np.eye(jacobian.shape[-1])
 
 
 def affine_flow(jacobian: np.ndarray, drift: np.ndarray, origin: np.ndarray, h: float) -> np.ndarray:
-    """[E | c] such that x -> E x + c solves dx/dt = drift + J (x − origin) over a time h."""
+    """[E | c] such that x -> E x + c solves dx/dt = drift + J (x − origin) over a time h.
+
+    `drift` and `origin` are (..., n), and the result is (..., n, n + 1).
+    """
     size = jacobian.shape[-1]
     extended = np.zeros((*jacobian.shape[:-2], size + 1, size + 1))
-    extended[..., :size, :size], extended[..., :size, size] = jacobian, drift
+    extended[..., :size, :size] = jacobian
+    extended[..., :size, size] = drift
     flow = exponential(extended, h)[..., :size, :]
-    flow[..., size] += origin - (flow[..., :size] @ origin[..., None])[..., 0]
+    moved_origin = (flow[..., :size] @ origin[..., None])[..., 0]
+    flow[..., size] += origin - moved_origin
     return flow
 
 
 def noise_factor(jacobian: np.ndarray, diffusion: np.ndarray, h: float) -> np.ndarray:
-    """A square C with C Cᵀ = ∫₀ʰ exp(J s) B Bᵀ exp(Jᵀ s) ds."""
-    halvings = _halvings(jacobian, h)
-    short = h / 2**halvings
-    term = covariance = diffusion @ diffusion.mT * short
-    for k in range(2, _TAYLOR_TERMS):
-        term = (jacobian @ term + term @ jacobian.mT) * (short / k)
-        covariance = covariance + term
-    flow = exponential(jacobian, short)
-    for _ in range(halvings):
-        covariance, flow = covariance + flow @ covariance @ flow.mT, flow @ flow
+    """A square C (..., n, n) with C Cᵀ = ∫₀ʰ exp(J s) B Bᵀ exp(Jᵀ s) ds, where `diffusion` is B (..., n, noises)."""
+    power = diffusion @ diffusion.mT
+    covariance = transition_over(jacobian, power, h, perron_root(jacobian), _TAYLOR_ORDER).noise
     spread = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
     scale = np.where(spread > 0, spread, 1.0)
-    variances, axes = np.linalg.eigh(covariance / scale[..., :, None] / scale[..., None, :])
+    correlation = covariance / scale[..., :, None] / scale[..., None, :]
+    variances, axes = np.linalg.eigh(correlation)
+    scaled_axes = axes * np.sqrt(variances.clip(0))[..., None, :]
     # The symmetric root is unique, so every machine maps the same normals to the same noise.
-    return spread[..., :, None] * (axes * np.sqrt(variances.clip(0))[..., None, :]) @ axes.mT
+    return spread[..., :, None] * scaled_axes @ axes.mT
 
 
 def reachable(jacobian: np.ndarray) -> np.ndarray:
     """(n, n): whether variable j acts on variable i, directly or not, in any matrix of the stack."""
     size = jacobian.shape[-1]
-    linked = (jacobian != 0).reshape(-1, size, size).any(axis=0) | np.eye(size, dtype=bool)
-    for _ in range(size.bit_length()):
+    direct = (jacobian != 0).reshape(-1, size, size).any(axis=0)
+    linked = direct | np.eye(size, dtype=bool)
+    for _ in range(size.bit_length()):  # each squaring doubles the length of the paths
         linked = linked @ linked
     return linked
 
 
 def diagonal_blocks(jacobian: np.ndarray) -> list[np.ndarray]:
-    """The groups of variables that act on each other. Their eigenvalues are J's, and better conditioned."""
+    """The rows of each group of variables that act on each other. Their eigenvalues are J's, and better conditioned."""
     linked = reachable(jacobian)
-    return [np.flatnonzero(members) for members in np.unique(linked & linked.T, axis=0)]
+    groups = np.unique(linked & linked.T, axis=0)
+    return [np.flatnonzero(members) for members in groups]
 
 
 def block(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The square part of each matrix whose rows and columns have the indices `rows`."""
     return matrix[..., rows[:, None], rows]
 
 
 def balancing(matrix: np.ndarray) -> np.ndarray:
     """Scales (..., n) for the variables, under which each pair of them acts on the other about equally.
 
+    They fit log sᵢ − log sⱼ = ½ log |Mᵢⱼ / Mⱼᵢ| by least squares, over the pairs that act both ways.
     LAPACK balances only until neighbours are within a factor of two. Along a chain of thirty variables
     that leaves the eigenvalues without a correct digit.
     """
     size = abs(matrix)
     mutual = (size > 0) & (size.mT > 0)
     logarithm = np.log(np.where(mutual, size, 1.0))
-    laplacian = np.eye(size.shape[-1]) * (mutual.sum(axis=-1, keepdims=True) + 1e-9) - mutual
-    return np.exp(np.linalg.solve(laplacian, (logarithm - logarithm.mT).sum(axis=-1, keepdims=True) / 2)[..., 0])
+    imbalance = (logarithm - logarithm.mT).sum(axis=-1, keepdims=True) / 2
+    partners = mutual.sum(axis=-1, keepdims=True)
+    laplacian = np.eye(size.shape[-1]) * (partners + _ANCHOR) - mutual
+    return np.exp(np.linalg.solve(laplacian, imbalance)[..., 0])
 
 
 def rescaled(matrix: np.ndarray, scale: np.ndarray) -> np.ndarray:
-    """The same linear map, on the variables x / scale."""
+    """The same linear map (..., n, n), on the variables x / scale. `scale` is (..., n)."""
     return matrix * (scale[..., None, :] / scale[..., :, None])
 
 
 def eigenvalues(jacobian: np.ndarray) -> np.ndarray:
-    blocks = (block(jacobian, rows) for rows in diagonal_blocks(jacobian))
-    parts = [np.linalg.eigvals(rescaled(m, balancing(m)) if m.shape[-1] > _LONG_CHAIN else m) for m in blocks]
+    """(..., n), complex, one diagonal block after another."""
+    parts = []
+    for rows in diagonal_blocks(jacobian):
+        matrix = block(jacobian, rows)
+        if len(rows) > _LONG_CHAIN:
+            matrix = rescaled(matrix, balancing(matrix))
+        parts.append(np.linalg.eigvals(matrix))
     return np.concatenate(parts, axis=-1).astype(complex)

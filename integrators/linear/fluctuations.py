@@ -12,9 +12,9 @@ from integrators.linear import algebra, lifted
 from integrators.linear.dynamics import Dynamics, Tones
 from integrators.linear.lattice import SAME
 from integrators.linear.orbit import Orbit, sum_of_lines
+from integrators.linear.resolution import on_a_fine_grid
 from integrators.linear.torus import Torus
 from integrators.linear.transfer import Transfer
-from integrators.linear.transition import on_a_fine_grid
 
 _NEUTRAL = 1e-14
 """An exponent's real part is rounding below this share of the largest exponent."""

@@ -1,182 +1,185 @@
 """The transition over each tick, where the signals are not all sums of lines or the motion is no orbit.
 
-Collocation follows the motion, a window of steps at a time. Where the signals stand still for long, and the
-motion proves to be linear about a point of rest, what is left of that stretch is crossed in leaps.
+    dx̄/dt = f(x̄, t)        dδ = J(x̄, t) δ dt + G(x̄, t) dW        x = x̄ + δ
+
+The run is covered piece by piece, and the pieces are then composed into ticks. There are three kinds:
+
+- A window of short collocation steps (`windows`). It serves anywhere, and costs in proportion to the time.
+- Exact steps on an orbit (`steady`), over a long interval in which every signal is a sum of lines or constant.
+- Exact steps near a point of rest (`rest`), over what is left of a long interval of constant signals, once a
+  window has shown the motion to be linear there.
 """
 
 from collections.abc import Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from integrators.errors import SDEError
-from integrators.linear import collocation, mesh
+from integrators.linear import mesh
 from integrators.linear.dynamics import Dynamics, lines_of
 from integrators.linear.orbit import Orbit
-from integrators.linear.rest import Leaps, Rest, Window
-from integrators.linear.steady import Steady
-from integrators.linear.transition import Transition, about, composed
+from integrators.linear.rest import Rest
+from integrators.linear.steady import ExactSteps, Steady
+from integrators.linear.transition import Transition, composed
+from integrators.linear.windows import LONG_INTERVAL, Window, WindowSolver
 
-_TURN, _DECAY = 3.5, 5.0
-"""The phase, and the logarithm of the decay, of the fastest mode over one step."""
-_FIRST_WINDOW, _WINDOW_VALUES = 64, 2**20
-_WORTH_A_LEAP = 128
-"""Steps."""
-_MOST_STEPS = 10**6
-"""Beyond one for each tick."""
 
-Piece = tuple[np.ndarray, Transition]
-"""Times, none of which passes over the end of a tick, and the transitions from each to the next."""
+class _Piece(NamedTuple):
+    """Successive steps, none of which passes over the end of a tick."""
+
+    edges: np.ndarray
+    transitions: Transition
+    """From each of the times `edges` to the next."""
 
 
 class Transient:
-    """`motion` is an orbit, or the state at the start."""
+    """The transitions over `ticks` ticks of the length `tick`, from the start of the `dynamics`. Iterate over it once.
+
+    `motion` is what the equations are linearised about: an orbit, or the state (states) from which the
+    noise-free motion starts.
+    """
 
     def __init__(self, dynamics: Dynamics, motion: Orbit | np.ndarray, tick: float, ticks: int) -> None:
-        self._dynamics, self._tick, self._ticks = dynamics, tick, ticks
-        self._now, self._end = dynamics.start, dynamics.start + ticks * tick
-        self._orbit = motion if isinstance(motion, Orbit) else None
-        self._x = motion(np.array(self._now)) if isinstance(motion, Orbit) else motion
+        self._dynamics = dynamics
+        self._ticks = mesh.Ticks(dynamics.start, tick, ticks)
+        self._now = dynamics.start
+        self._orbit: Orbit | None = None
+        if isinstance(motion, Orbit):
+            self._orbit = motion
+            self._x = motion(np.array(self._now))
+        else:
+            self._x = motion
+        self._covariance = np.zeros((dynamics.size + 1, dynamics.size + 1))
+        """What the noise has built up in the states since the start. `Rest` measures its errors against it."""
+
+        # The signals that must be constant during an exact step. One on an orbit can follow sums of lines.
         self._activities = {
-            name: mesh.Activity(name, source, self._now, self._end)
+            name: mesh.Activity(name, source, self._now, self._ticks.end)
             for name, source in dynamics.sources.items()
             if self._orbit is None or lines_of(source) is None
         }
-        lit = [activity.lit.ravel() for activity in self._activities.values()]
-        self._switches = np.unique(np.concatenate([[self._end], *lit]))
-        self._most = max(_WINDOW_VALUES // (collocation.STAGES * dynamics.states) ** 2, 4)
-        self._count, self._caution, self._steps = min(_FIRST_WINDOW, self._most), 1.0, 0
-        self._longest = self._step_for(dynamics.jacobian(self._x, dynamics.signals(np.array(self._now))))
-        self._sizes = np.zeros(dynamics.states)
-        self._covariance = np.zeros((dynamics.size + 1,) * 2)
-        """What the noise has built up in the states since the start."""
+        on_and_off = [activity.lit.ravel() for activity in self._activities.values()]
+        switches = np.unique(np.concatenate([[self._ticks.end], *on_and_off]))
+        self._solver = WindowSolver(dynamics, self._orbit, self._x, self._ticks, switches)
 
     def __iter__(self) -> Iterator[Transition]:
-        """The ticks in order, some at a time."""
-        unfinished: list[Transition] = []
-        for edges, transitions in self._pieces():
-            ticks = self._tick_of(edges[:-1])
-            ticks = np.append(ticks[:1], ticks) if unfinished else ticks
-            whole = composed(Transition.joined([*unfinished, transitions]), ticks)
-            unfinished = [] if self._tick_of(edges[-1]) > ticks[-1] else [whole.at(slice(-1, None))]
-            yield whole.at(slice(len(whole.flow) - len(unfinished)))
+        """The ticks in order, as stacks of affine transitions (some ticks, size + 1, size + 1). Some may be empty."""
+        unfinished: Transition | None = None  # over the part of a tick that the pieces so far have covered
+        for edges, steps in self._pieces():
+            tick_of_step = self._ticks.containing(edges[:-1])
+            if unfinished is not None:
+                steps = Transition.joined([unfinished, steps])
+                tick_of_step = np.append(tick_of_step[:1], tick_of_step)
+            ticks = composed(steps, tick_of_step)
 
-    def _edge(self, tick: np.ndarray) -> np.ndarray:
-        return self._dynamics.start + tick * self._tick
+            last_is_finished = self._ticks.containing(edges[-1]) > tick_of_step[-1]
+            if last_is_finished:
+                unfinished = None
+                yield ticks
+            else:
+                unfinished = ticks.at(slice(-1, None))
+                yield ticks.at(slice(None, -1))
 
-    def _tick_of(self, times: np.ndarray | float) -> np.ndarray:
-        nearest = np.rint((times - self._dynamics.start) / self._tick).astype(np.int64)
-        return np.where(times < self._edge(nearest), nearest - 1, nearest)
+    def _pieces(self) -> Iterator[_Piece]:
+        """The whole run, in order."""
+        constant_until = self._now
+        while self._now < self._ticks.end:
+            if constant_until <= self._now:
+                constant_until = self._next_change()
+                if self._is_far(constant_until):
+                    # A short window is enough to tell whether exact steps can take over.
+                    self._solver.shorten_next_window()
 
-    def _pieces(self) -> Iterator[Piece]:
-        still = self._now
-        while self._now < self._end:
-            if still <= self._now:
-                ends = (activity.still_until(self._now, self._longest) for activity in self._activities.values())
-                still = min([self._end, *ends])
-                if self._worth_a_leap(still):
-                    self._count = min(self._count, _FIRST_WINDOW)
-            if self._orbit is not None and self._worth_a_leap(still):
-                yield from self._leap(still, partial(Steady, self._held(still), self._orbit))
-                continue
-            with np.errstate(all="ignore"):
-                window, before = self._window(), self._covariance
-                self._now, self._x = window.edges[-1], window.mean[-1]
-                self._pass(composed(window.transitions).at(0))
-                leaps = self._leaps_from_rest(window, before, still) if self._worth_a_leap(still) else None
-            yield window.edges, window.transitions
-            if leaps is not None:
-                across, states = leaps(still - self._now)(np.array([self._now, still])).at(0), len(self._x)
-                self._x = across.flow[:states, :states] @ self._x + across.flow[:states, -1]
-                self._pass(across)
-                yield from self._leap(still, leaps)
+            if self._orbit is not None and self._is_far(constant_until):
+                on_orbit = partial(Steady, self._held(constant_until), self._orbit)
+                yield from self._exact_pieces(on_orbit, constant_until)
+            else:
+                yield from self._window_then_rest(constant_until)
 
-    def _leaps_from_rest(self, window: Window, before: np.ndarray, still: float) -> Leaps | None:
-        rest = Rest(self._held(still), window.mean.mean(axis=0))
-        good = rest.found and rest.holds(window, before, still - self._now, self._sizes)
-        return rest.leaps(self._now, self._x) if good else None
+    def _window_then_rest(self, constant_until: float) -> Iterator[_Piece]:
+        """One window, and then exact steps up to `constant_until` if the window shows that they will do."""
+        covariance_before = self._covariance
+        with np.errstate(all="ignore"):
+            window = self._solver.next_window(self._now, self._x)
+            self._now = window.edges[-1]
+            self._x = window.mean[-1]
+            self._advance_covariance(composed(window.transitions).at(0))
+            near_rest = self._steps_near_rest(window, covariance_before, constant_until)
+        yield _Piece(window.edges, window.transitions)
 
-    def _worth_a_leap(self, still: float) -> bool:
-        return still - self._now > _WORTH_A_LEAP * min(self._longest, self._tick)
+        if near_rest is not None:
+            self._advance_moments(near_rest, constant_until)
+            yield from self._exact_pieces(near_rest, constant_until)
 
-    def _held(self, still: float) -> Dynamics:
-        values = self._dynamics.signals(np.array((self._now + still) / 2))
+    def _steps_near_rest(self, window: Window, covariance_before: np.ndarray, stop: float) -> ExactSteps | None:
+        """Exact steps from the end of `window` to `stop`. None if that is not far, or the motion is not linear."""
+        if not self._is_far(stop):
+            return None
+        rest = Rest(self._held(stop), guess=window.mean.mean(axis=0))
+        if not rest.found:
+            return None
+        if not rest.holds(window, covariance_before, stop - self._now, self._solver.sizes):
+            return None
+        return rest.exact_steps(self._now, self._x)
+
+    def _exact_pieces(self, exact_steps: ExactSteps, stop: float) -> Iterator[_Piece]:
+        """To the end of this tick, over whole ticks, and on to `stop`, which then becomes the present."""
+        next_tick = int(self._ticks.containing(self._now)) + 1
+        last_tick = int(self._ticks.containing(stop))
+        if last_tick < next_tick:
+            yield _single_step(exact_steps, self._now, stop)
+        else:
+            yield _single_step(exact_steps, self._now, float(self._ticks.edge(next_tick)))
+            if next_tick < last_tick:
+                yield from self._whole_ticks(exact_steps, next_tick, last_tick)
+            last_edge = float(self._ticks.edge(last_tick))
+            if last_edge < stop:
+                yield _single_step(exact_steps, last_edge, stop)
+        self._now = stop
+
+    def _whole_ticks(self, exact_steps: ExactSteps, first: int, stop: int) -> Iterator[_Piece]:
+        """The ticks in range(first, stop), in pieces of a bounded size."""
+        between = exact_steps(self._ticks.length)
+        at_once = 4 * self._solver.largest_window
+        for begin in range(first, stop, at_once):
+            end = min(begin + at_once, stop)
+            edges = self._ticks.edge(np.arange(begin, end + 1))
+            yield _Piece(edges, between(edges))
+
+    def _next_change(self) -> float:
+        """The time up to which the signals keep their present values, or the run's end."""
+        step = self._solver.longest_step
+        changes = [activity.constant_until(self._now, step) for activity in self._activities.values()]
+        return min([self._ticks.end, *changes])
+
+    def _is_far(self, stop: float) -> bool:
+        """Whether collocation would take so many steps to reach `stop` that exact ones are worth setting up."""
+        step = min(self._solver.longest_step, self._ticks.length)
+        return stop - self._now > LONG_INTERVAL * step
+
+    def _held(self, stop: float) -> Dynamics:
+        """The dynamics with the signals held at the values they keep up to `stop`."""
+        middle = (self._now + stop) / 2  # clear of a jump at either end
+        values = self._dynamics.signals(np.array(middle))
         return self._dynamics.holding({name: values[name] for name in self._activities})
 
-    def _pass(self, transition: Transition) -> None:
-        """Takes the covariance through a transition."""
-        self._covariance, states = transition.spread(self._covariance), self._dynamics.states
-        self._covariance[states:] = self._covariance[:, states:] = 0
+    def _advance_moments(self, exact_steps: ExactSteps, stop: float) -> None:
+        """Takes the mean and the covariance from the present to `stop`, in one step."""
+        states = self._dynamics.states
+        across = _single_step(exact_steps, self._now, stop).transitions.at(0)
+        self._x = across.flow[:states, :states] @ self._x + across.flow[:states, -1]
+        self._advance_covariance(across)
 
-    def _step_for(self, jacobian: np.ndarray) -> float:
-        modes = np.linalg.eigvals(np.nan_to_num(jacobian, posinf=0.0, neginf=0.0))
-        return 1 / max(np.abs(modes.imag).max() / _TURN, np.abs(modes.real).max() / _DECAY, 1 / self._tick)
+    def _advance_covariance(self, transition: Transition) -> None:
+        """Takes the covariance through a transition, and resets the integrals."""
+        states = self._dynamics.states
+        self._covariance = transition.spread(self._covariance)
+        self._covariance[states:] = 0
+        self._covariance[:, states:] = 0
 
-    def _window(self) -> Window:
-        """The next steps. Their number grows while Newton's method converges, and their length follows the motion."""
-        dynamics, states = self._dynamics, self._dynamics.states
-        while True:
-            edges = self._mesh()
-            lengths, times = np.diff(edges), collocation.nodes(edges[:-1], edges[1:])
-            signals = dynamics.signals(times)
-            self._steps += len(lengths) + _FIRST_WINDOW // 4
-            if self._steps > _MOST_STEPS + 2 * self._ticks:
-                raise SDEError(
-                    f"the noise-free motion needs over {_MOST_STEPS:,} short steps by t = {self._now:g}. "
-                    "Shorten the run, or step the full equations"
-                )
-            if self._orbit is None:
-                path = collocation.mean_path(dynamics, lengths, signals, self._x, 1e-6 * self._sizes + 1e-200)
-            else:
-                path = self._orbit(edges), self._orbit(times), np.abs(self._orbit.coefficients).sum(axis=0) + 1e-200
-            if path is None:
-                self._caution *= 1.0 if len(lengths) > 1 else 0.25
-                self._count = max(len(lengths) // 4, 1)
-                continue
-            mean, stages, sizes = path
-            jacobian = dynamics.jacobian(stages, signals)
-            flat = jacobian.reshape(-1, *jacobian.shape[2:])
-            longest = self._step_for(flat[np.union1d(np.abs(flat).argmax(axis=0), [len(flat) - 1])])
-            rough = (collocation.roughness(stages) / sizes).max() / mesh.ROUGH
-            if lengths.max() > 1.2 * longest:  # the path is not to be trusted, and so neither are its rates
-                self._longest, self._count = max(longest, lengths.max() / 4), max(len(lengths) // 2, 1)
-            elif rough > 1:
-                self._caution = 0.75 * min(self._caution, lengths.max() / self._longest)
-            else:
-                break
-        self._longest = longest
-        self._caution = min(self._caution * (1.25 if rough < 0.1 else 1.0), 1.0)
-        self._count, self._sizes = min(2 * self._count, self._most), np.maximum(self._sizes, sizes)
-        forcing = dynamics.drift(stages, signals).copy()
-        forcing[..., :states] = 0  # the mean takes it up
-        diffusion = dynamics.diffusion(stages, signals)
-        steps = collocation.transitions(lengths, jacobian, forcing, diffusion @ diffusion.mT, states)
-        return Window(edges, mean, stages, about(steps, mean[:-1], mean[1:]))
 
-    def _mesh(self) -> np.ndarray:
-        now, step, count = self._now, self._caution * self._longest, self._count
-        if not step > 64 * np.spacing(abs(now) + self._tick):
-            raise SDEError(f"the noise-free motion diverges or is not defined beyond t = {now:g}")
-        first = int(self._tick_of(now)) + 1
-        ticks = self._edge(np.arange(first, min(first + count, self._ticks + 1)))
-        switches = self._switches[np.searchsorted(self._switches, now, side="right") :][: count + 1]
-        # A window ends where a long stretch begins, which may be one to leap.
-        long = switches[:-1][np.diff(switches) > 2 * _WORTH_A_LEAP * step]
-        breaks = np.union1d(np.append(now, ticks), switches)
-        breaks = breaks[breaks <= min([ticks[-1], switches[-1], *long[:1]])]
-        return mesh.refined(mesh.subdivided(breaks, step, count), self._dynamics.sources, count)
-
-    def _leap(self, stop: float, leaps: Leaps) -> Iterator[Piece]:
-        """To the end of this tick, over whole ticks, and on to `stop`."""
-        first, last = int(self._tick_of(self._now)) + 1, int(self._tick_of(stop))
-        ends = [float(self._edge(np.array(tick))) for tick in (first, last)] if first <= last else [stop, stop]
-        head, tail = np.array([self._now, ends[0]]), np.array([ends[1], stop])
-        yield head, leaps(head[1] - head[0])(head)
-        if first < last:
-            whole, chunk = leaps(self._tick), 4 * self._most
-            for tick in range(first, last, chunk):
-                edges = self._edge(np.arange(tick, min(tick + chunk, last) + 1))
-                yield edges, whole(edges)
-        if tail[1] > tail[0]:
-            yield tail, leaps(tail[1] - tail[0])(tail)
-        self._now = stop
+def _single_step(exact_steps: ExactSteps, start: float, stop: float) -> _Piece:
+    edges = np.array([start, stop])
+    between = exact_steps(stop - start)
+    return _Piece(edges, between(edges))
