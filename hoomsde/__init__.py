@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from hoomsde.runfile import Setup, load, setup, template
     from hoomsde.runfile.own_equations import custom
     from hoomsde.studies.check import check
+    from hoomsde.studies.code import code
     from hoomsde.studies.demo import demo
     from hoomsde.studies.response import response
     from hoomsde.studies.run import run
@@ -42,6 +43,7 @@ _HOMES = {
     "hoomsde.analysis.lyapunov_exponent": ["lyapunov"],
     "hoomsde.analysis.shots": ["histogram", "shot_statistics"],
     "hoomsde.studies.check": ["check"],
+    "hoomsde.studies.code": ["code"],
     "hoomsde.studies.demo": ["demo"],
     "hoomsde.runfile.own_equations": ["custom"],
     "hoomsde.device.operators": ["operator"],
@@ -57,7 +59,7 @@ _HOMES = {
 
 __all__ = [
     "SDE", "HoomsdeWarning", "InputError", "Result", "SDEError", "Setup", "StorageError", "__version__",
-    "check", "compare", "counts", "custom", "demo", "dt", "fit_line", "growth", "histogram", "info", "load",
+    "check", "code", "compare", "counts", "custom", "demo", "dt", "fit_line", "growth", "histogram", "info", "load",
     "lyapunov", "open_result", "operator", "plot", "response", "run", "setup", "shot_statistics", "stability", "sweep",
     "t", "template", "theory",
 ]  # fmt: skip

@@ -1,6 +1,5 @@
 """Time and peak memory against the size of a run, and the waits that a user meets: each in a new process."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -29,13 +28,13 @@ class Usage:
     result_bytes: int = 0
 
 
-def measure(arguments: list[str], cache: Path | None = None) -> Usage:
+def measure(arguments: list[str], cache: Path | None = None, source: Path | None = None) -> Usage:
     """Of the hoomsde command, from its start to its exit."""
     done = subprocess.run(
         [sys.executable, "-c", _LAUNCHER, *harness.COMMAND, *arguments],
         capture_output=True,
         text=True,
-        env=os.environ | ({"HOOMSDE_CACHE_DIR": str(cache)} if cache else {}),
+        env=harness.importing_from(source) | ({"HOOMSDE_CACHE_DIR": str(cache)} if cache else {}),
     )
     if done.returncode:
         raise RuntimeError(f"hoomsde {' '.join(arguments)} failed:\n{done.stderr}")
@@ -43,12 +42,12 @@ def measure(arguments: list[str], cache: Path | None = None) -> Usage:
     return Usage(float(seconds), int(peak) * (1 if sys.platform == "darwin" else 1024))
 
 
-def measure_run(setup: hoomsde.Setup, threads: int = 1, cache: Path | None = None) -> Usage:
+def measure_run(setup: hoomsde.Setup, threads: int = 1, cache: Path | None = None, source: Path | None = None) -> Usage:
     with tempfile.TemporaryDirectory() as folder:
         run_file, path = Path(folder, "run.toml"), Path(folder, "run.h5")
         run_file.write_text(setup.to_toml())
         with harness.pinned(threads):
-            usage = measure(["run", str(run_file), "-o", str(path), "--threads", str(threads)], cache)
+            usage = measure(["run", str(run_file), "-o", str(path), "--threads", str(threads)], cache, source)
         arrays = sum(dataset.values.nbytes for dataset in hoomsde.open_result(path).datasets.values())
     return Usage(usage.seconds, usage.peak_bytes, arrays)
 

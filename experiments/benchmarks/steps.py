@@ -1,4 +1,4 @@
-"""What one step costs under each drive and representation, along a chain of modes, and in an earlier release."""
+"""What one step costs under each drive and representation, and along a chain of modes."""
 
 import statistics
 import subprocess
@@ -17,7 +17,7 @@ warnings.simplefilter("ignore")
 setup = hoomsde.load(sys.argv[1])
 def seconds(trajectories):
     began = time.perf_counter()
-    hoomsde.run(setup.replace({"run.trajectories": trajectories}), threads=1)
+    hoomsde.run(setup.replace({"run.trajectories": trajectories}), threads=int(sys.argv[2]))
     return time.perf_counter() - began
 many, few = setup.run.trajectories, setup.run.trajectories // 8
 seconds(8)
@@ -28,7 +28,6 @@ print(1e9 * (seconds(many) - seconds(few)) / steps)
 _STEP, _DURATION = 0.02, 400
 _TONES = [{"alpha": 3}, {"alpha": 1, "offset": 0.7}]
 _PULSE = {"alpha": 3, "shape": "gaussian", "center": _DURATION / 2, "sigma": _DURATION / 6}
-_SHARED_WITH_RELEASES = ("nonlinear", "ho5")
 
 
 def bare(trajectories: int, **tables: Any) -> hoomsde.Setup:
@@ -62,30 +61,23 @@ def variants(trajectories: int) -> dict[str, hoomsde.Setup]:
     }
 
 
-def nanoseconds(setup: hoomsde.Setup, source: Path | None) -> float:
+def nanoseconds(setup: hoomsde.Setup, source: Path | None = None, threads: int = 1) -> float:
     with tempfile.TemporaryDirectory() as folder:
         run_file = Path(folder, "run.toml")
         run_file.write_text(setup.to_toml(), "utf-8")
-        command = [sys.executable, "-c", _TIMER, str(run_file)]
+        command = [sys.executable, "-c", _TIMER, str(run_file), str(threads)]
         return float(subprocess.check_output(command, env=harness.importing_from(source)))
 
 
 def main(arguments: list[str] | None = None) -> int:
-    parser = harness.parser("steps", __doc__)
-    harness.add_release(parser)
-    options = parser.parse_args(arguments)
+    options = harness.parser("steps", __doc__).parse_args(arguments)
     rounds, lengths = (1, ()) if options.quick else (5, (8, 16, 30, 64))
     setups = {"nonlinear": variants(64)["nonlinear"]} if options.quick else variants(8192)
     setups |= {f"a chain of {modes}": chain(modes, 8192 // modes // 64 * 64) for modes in lengths}
-    timed: dict[str, tuple[hoomsde.Setup, Path | None]] = {}
-    for name, setup in setups.items():
-        timed[name] = setup, None
-        if options.release and name in _SHARED_WITH_RELEASES:
-            timed[f"{name}, in the release"] = setup, options.release
     print(f"{harness.hardware()}\nOne step of one trajectory on one core, the median of {rounds} taken in turns.\n")
     with harness.pinned(1):
-        turns = [{name: nanoseconds(*each) for name, each in timed.items()} for _ in range(rounds)]
-    costs = {name: statistics.median(turn[name] for turn in turns) for name in timed}
+        turns = [{name: nanoseconds(setup) for name, setup in setups.items()} for _ in range(rounds)]
+    costs = {name: statistics.median(turn[name] for turn in turns) for name in setups}
     for name, cost in costs.items():
         print(f"{name:28}{cost:9.2f} ns{cost / costs['nonlinear']:8.2f} ×")
     compiling = {}

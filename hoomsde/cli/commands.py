@@ -123,6 +123,10 @@ def check(arguments: Namespace) -> None:
     _report(arguments, hoomsde.check(_setup(arguments)))
 
 
+def code(arguments: Namespace) -> None:
+    print(hoomsde.code(_setup(arguments)), end="")
+
+
 def sweep(arguments: Namespace) -> None:
     setup, output, figure = _setup(arguments), _output(arguments, "-sweep"), _figure(arguments)
     result = hoomsde.sweep(setup, _axes(arguments), output, **_options(arguments))

@@ -99,6 +99,7 @@ def _build() -> argparse.ArgumentParser:
     growth.add_argument("--variable", metavar="NAME", help="default: the mirror that should grow fastest")
     command("counts", "photons, and auto and cross g2, of the temporal modes", _reads_result, _draws)
     command("check", "measure the step error by halving the step, and cross-check with sdeint", _reads_run_file)
+    command("code", "print the step that is generated for a run file", _reads_run_file, reports=False)
     sweep = command("sweep", "run over a grid of any keys", _reads_run_file, _writes_result, _can_resume, _also_draws)
     sweep.add_argument(
         "--over",

@@ -153,8 +153,7 @@ def _write_body(target: ir.Function, function: Callable[..., None], kinds: Seque
     builder.ret_void()
 
 
-@intrinsic(prefer_literal=True)
-def on_stack(_context: Any, rows: Any, dtype: Any) -> Any:
+def _on_stack(_context: Any, rows: Any, dtype: Any) -> Any:
     """An empty array (rows, LANES) on the stack, for a constant number of rows. LLVM keeps it in registers."""
     kind = types.Array(dtype.instance_type, 2, "C")
 
@@ -172,6 +171,9 @@ def on_stack(_context: Any, rows: Any, dtype: Any) -> Any:
         return array._getvalue()
 
     return kind(rows, dtype), generate
+
+
+on_stack: Any = intrinsic(prefer_literal=True)(_on_stack)
 
 
 def copy_rows(source: Rows, target: Rows, rows: int) -> None:

@@ -13,11 +13,11 @@ _SHARED: dict[str, Any] = {
     "no_rewrites": True,
 }
 
-LOOP = _SHARED | {"nogil": True}
+LOOP: dict[str, Any] = _SHARED | {"nogil": True}
 """For a function that Python calls, through `cache.Compiled`. Threads run it side by side."""
 
-HELPER = _SHARED | {"no_cpython_wrapper": True}
+HELPER: dict[str, Any] = _SHARED | {"no_cpython_wrapper": True}
 """For a function that only compiled code calls."""
 
-INLINED = HELPER | {"forceinline": True}
+INLINED: dict[str, Any] = HELPER | {"forceinline": True}
 """For a helper that must vanish into its caller, so that the loop around it can be vectorised."""

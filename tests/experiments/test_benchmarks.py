@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import hoomsde
-from experiments.benchmarks import agreement, cases, harness, quantum, scaling, speed, steps, work_precision
+from experiments.benchmarks import agreement, cases, harness, quantum, release, scaling, speed, steps, work_precision
 from experiments.benchmarks.equations import toroid, warm_ho5
 from experiments.benchmarks.linear_map import LinearMap
 from experiments.benchmarks.programs import own
@@ -85,10 +85,16 @@ def test_a_case_is_right_with_the_keys_that_its_own_run_advises(tmp_path):
     assert not cases.is_right(cases.Finding(0.42, 0.002, 0.393))
 
 
-def test_steps_are_timed_for_this_source_and_for_another(tmp_path):
-    status, record = quick(steps, tmp_path, "--release", str(Path(hoomsde.__file__).parents[1]))
+def test_steps_are_timed(tmp_path):
+    status, record = quick(steps, tmp_path)
     assert status == 0
-    assert {"nonlinear", "nonlinear, in the release"} <= record["nanoseconds"].keys()
+    assert "nonlinear" in record["nanoseconds"]
+
+
+def test_steps_are_timed_for_this_source_and_for_another(tmp_path):
+    status, record = quick(release, tmp_path, str(Path(hoomsde.__file__).parents[1]))
+    assert status == 0
+    assert record["a default step of nonlinear, ns"].keys() == {"here", "release", "ratio"}
 
 
 def test_positive_p_and_the_master_equation_reach_the_same_phonons(tmp_path):

@@ -8,6 +8,7 @@ from hoomsde.device.working_point import working_point
 from hoomsde.models.paper.equations import coefficients, paper_equations
 from hoomsde.runfile.settings import ModelSettings
 from integrators import integrate
+from integrators.compiler.blocks import from_blocks
 from integrators.noise import coarsen, increments_with_areas, seed_streams
 
 SYSTEM = System(omega_m=1.0, gamma_m=0.4, kappa=0.8, g0=0.1, detuning=-0.4, eta=0.6, n_thermal=1.5)
@@ -80,7 +81,7 @@ def test_in_the_exact_closure_products_stay_products(name, scheme, order, produc
 def test_printed_ho5_needs_levy_areas_for_order_one(scheme):
     settings, steps, factors = ModelSettings("ho5", printed=True), 1024, np.array([8, 16, 32, 64])
     pairs, duration = paper_equations(settings).sde.noncommuting, 1 / 16
-    unit = increments_with_areas(seed_streams(3, np.arange(400), [0]), steps, 6, pairs, 1)
+    unit = from_blocks(increments_with_areas(seed_streams(3, np.arange(400), [0]), steps, 6, pairs, 1))
     fine = unit[:, :6] * np.sqrt(duration / steps), unit[:, 6:] * duration / steps
 
     coarse = {1: fine} | {factor: coarsen(*fine, pairs, factor) for factor in factors}

@@ -6,6 +6,7 @@ import sympy as sp
 from scipy import stats
 
 from integrators import SDE, integrate, noise
+from integrators.compiler.blocks import from_blocks, to_blocks
 
 PAIRS = [(0, 1), (0, 2), (1, 2)]
 
@@ -13,7 +14,7 @@ PAIRS = [(0, 1), (0, 2), (1, 2)]
 def draw(terms, steps=4000, seed=3):
     """Three increments and three areas, as (6, samples)."""
     drawn = noise.increments_with_areas(noise.seed_streams(seed, np.arange(128), [0]), steps, 3, PAIRS, terms)
-    return drawn.swapaxes(0, 1).reshape(6, -1)
+    return from_blocks(drawn).swapaxes(0, 1).reshape(6, -1)
 
 
 def scores(w0, w1, w2, a01, a02, a12):
@@ -77,8 +78,9 @@ def test_the_error_of_a_simulated_area_falls_as_one_over_the_terms(monkeypatch):
         along = (r[..., None] * c).sum(axis=0) / np.sqrt((r**2).sum())
         rest = (r * cross(c, s)).sum(axis=0) / np.sqrt((r**2 * (c**2).sum(axis=1)).sum(axis=0))
         rows = np.vstack([w, along, np.hstack([cosine[:terms], sine[:terms]]).reshape(-1, paths), rest])
-        monkeypatch.setattr(noise, "normals", lambda _, count, rows=rows: np.resize(rows, (count, paths)))
-        errors.append(np.std(noise.increments_with_areas(None, 1, 2, [(0, 1)], terms)[0, 2] - exact))
+        normals = to_blocks(rows[None])
+        monkeypatch.setattr(noise.levy_areas, "draw_increments", lambda *_, normals=normals: normals)
+        errors.append(np.std(from_blocks(noise.increments_with_areas(normals, 1, 2, [(0, 1)], terms))[0, 2] - exact))
     order = -np.polyfit(np.log(counts + 0.5), np.log(errors), 1)[0]
     print(order, errors)
     assert order == pytest.approx(1, abs=0.15)  # without a tail it would be ½

@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from integrators import SDE, dt, integrate, t
+from integrators.compiler.blocks import from_blocks
 from integrators.noise import coarsen, increments_with_areas, seed_streams
 
 STRONG_ORDERS = {"euler": 0.5, "exp-euler": 0.5, "milstein": 1.0, "exp-milstein": 1.0, "exp-midpoint": 1.0}
@@ -79,7 +80,7 @@ TANGLED = SDE({x: -x * dt + sp.cos(y) * dV + 0.3 * x * dW, y: (x - y) * dt + x *
 @pytest.mark.parametrize("scheme", ["milstein", "exp-milstein", "exp-midpoint"])
 def test_noncommutative_noise_needs_its_areas_for_order_one(scheme):
     steps, factors, paths = 2048, np.array([8, 16, 32, 64]), 400
-    unit = increments_with_areas(seed_streams(2, np.arange(paths), [0]), steps, 2, [(0, 1)], 2)
+    unit = from_blocks(increments_with_areas(seed_streams(2, np.arange(paths), [0]), steps, 2, [(0, 1)], 2))
     fine = unit[:, :2] / np.sqrt(steps), unit[:, 2:] / steps
 
     coarse = {1: fine} | {factor: coarsen(*fine, [(0, 1)], factor) for factor in factors}
