@@ -1,14 +1,19 @@
 # Each target sets up what it needs in a local virtual environment.
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint docs
+.PHONY: demo test quick lint docs
 
 demo: .venv/has-hoomsde
 	$(BIN)/hoomsde demo
 
 test: .venv/has-test-tools
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST)
+
+# While working: all but the tests marked slow, with kernels kept from one run to the next.
+quick: .venv/has-test-tools
+	HOOMSDE_TEST_CACHE_DIR=$(CURDIR)/build/kernels $(PYTEST) -m "not slow"
 
 lint: .venv/has-test-tools
 	$(BIN)/ruff check .

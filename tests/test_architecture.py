@@ -28,20 +28,22 @@ def imported_by(path):
 IMPORTS = {name: {other for other in imported_by(path) if other in FILES} - {name} for name, path in FILES.items()}
 
 
-def folder(module):
+def folder(module, package):
     name = [*module.split("."), ""][1]
-    return name if module.startswith("hoomsde.") and (ROOT / "hoomsde" / name).is_dir() else None
+    return name if module.startswith(f"{package}.") and (ROOT / package / name).is_dir() else None
 
 
-def test_each_folder_imports_only_from_those_above_it():
-    section = (ROOT / "docs/architecture.md").read_text("utf-8").split("## `hoomsde`")[1].split("\n## ")[0]
+@pytest.mark.parametrize("package", ["hoomsde", "integrators"])
+def test_each_folder_imports_only_from_those_above_it(package):
+    section = (ROOT / "docs/architecture.md").read_text("utf-8").split(f"## `{package}`")[1].split("\n## ")[0]
     layers = re.findall(r"^\| `(\w+)/`", section, re.MULTILINE)
-    assert set(layers) == {folder(name) for name in FILES} - {None}
+    folders = {name: folder(name, package) for name in FILES}
+    assert set(layers) == set(folders.values()) - {None}
     downwards = [
         (name, other)
         for name, others in IMPORTS.items()
         for other in others
-        if folder(name) and folder(other) and layers.index(folder(other)) > layers.index(folder(name))
+        if folders[name] and folders[other] and layers.index(folders[other]) > layers.index(folders[name])
     ]
     assert downwards == []
 

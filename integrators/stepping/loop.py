@@ -1,6 +1,6 @@
 """The time loop. It takes the steps, draws their noise, and reads the ticks and samples.
 
-Each kernel is a copy of this file, followed by the functions that `tracing.source` writes for its equations.
+Each kernel's file is a copy of this file, followed by the functions that `tracing.source` writes for its equations.
 """
 
 from typing import TYPE_CHECKING

@@ -14,6 +14,8 @@ from experiments.benchmarks.linear_map import LinearMap
 from experiments.benchmarks.programs import own
 from experiments.benchmarks.task import Task
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def unpinned(monkeypatch):

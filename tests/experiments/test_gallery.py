@@ -8,7 +8,7 @@ import pytest
 import hoomsde
 from experiments import gallery
 
-pytestmark = pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning", "ignore:Lines of width")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning", "ignore:Lines of width")]
 PHONONS = "occupations", "b", "about_mean"
 
 

@@ -13,6 +13,8 @@ from experiments.instability import (
     switching,
 )
 
+pytestmark = pytest.mark.slow
+
 
 def test_phonon_lasing():
     found, _ = phonon_lasing.experiment(True)

@@ -4,6 +4,8 @@ import pytest
 
 from experiments.pulses import bistability, position, ring_down, swap, write_read
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_swap_moves_the_phonons_into_light_but_not_in_the_hierarchy():
     findings, _ = swap.experiment(quick=True)

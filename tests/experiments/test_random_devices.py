@@ -1,5 +1,9 @@
+import pytest
+
 import hoomsde
 from experiments import random_devices
+
+pytestmark = pytest.mark.slow
 
 
 def test_default_runs_of_random_devices_are_right_and_quiet():

@@ -16,6 +16,8 @@ from experiments.spectra import (
     twins,
 )
 
+pytestmark = pytest.mark.slow
+
 
 def findings_of(module):
     """As the command writes them, so that they are known to fit into JSON."""

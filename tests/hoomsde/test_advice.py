@@ -7,6 +7,8 @@ import pytest
 
 import hoomsde
 
+pytestmark = pytest.mark.slow
+
 PASTED = re.compile(r'(?:run|output|model|twin)\.\w+ = (?:"[^"]*"|\{[^}]*\}|\[[^]]*\]|true|[-\d.e+]*\d)')
 BASE = {"run.duration": "10 us", "run.trajectories": 8, "run.seed": 1}
 QUIET, SLOW = {"output.spectra": []}, {"system.gamma_m": "1 Hz", "drive.power": "30 uW"}

@@ -14,6 +14,8 @@ import hoomsde
 from hoomsde.engine import cluster as remote
 from hoomsde.engine import job, pools
 
+pytestmark = pytest.mark.slow
+
 OPTIONS = {
     "host": "127.0.0.1",
     "threads_per_worker": 1,

@@ -11,7 +11,7 @@ from hoomsde.analysis.window import seen_through_window
 from hoomsde.theory.spectra import Spectrum
 from tests.hoomsde.reference import Reference
 
-pytestmark = pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning")]
 
 NETWORK = """
 [cavity.left]

@@ -5,7 +5,7 @@ import pytest
 
 import hoomsde
 
-pytestmark = pytest.mark.filterwarnings("ignore::hoomsde.HoomsdeWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::hoomsde.HoomsdeWarning")]
 
 
 @pytest.fixture(scope="module")

@@ -12,7 +12,7 @@ import hoomsde
 from hoomsde import theory
 from hoomsde.device.working_point import mean_fields
 
-pytestmark = pytest.mark.filterwarnings("ignore:One trajectory", "ignore:.*were stopped")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:One trajectory", "ignore:.*were stopped")]
 
 TOROID = hoomsde.setup("toroid", system={"detuning": "78 MHz"}, run={"seed": 1}, output={"spectra": []})
 OMEGA = TOROID.system.omega_m

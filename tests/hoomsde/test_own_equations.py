@@ -5,6 +5,8 @@ import sympy as sp
 import hoomsde
 from hoomsde import SDE, dt, t
 
+pytestmark = pytest.mark.slow
+
 x, dW, rate = sp.symbols("X dW rate", real=True)
 RUN = {"duration": 400, "trajectories": 256, "step": 0.05, "seed": 1}
 RELAXING = SDE({x: -rate * x * dt + dW}, [dW])

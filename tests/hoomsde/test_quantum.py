@@ -9,7 +9,7 @@ import hoomsde
 from experiments.master_equation import MasterEquation
 from hoomsde.analysis.agreement import judge_spectrum
 
-pytestmark = pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning")]
 EXACT = {"representation": "positive-p"}
 
 

@@ -16,6 +16,8 @@ import hoomsde
 from hoomsde.engine import driver, job
 from hoomsde.results.checkpoint import Checkpoint
 
+pytestmark = pytest.mark.slow
+
 RUN_FILE = """
 [system]
 preset = "warm"

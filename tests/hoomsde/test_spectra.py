@@ -15,7 +15,7 @@ from hoomsde.planning.spectra import TAIL_ERROR
 from hoomsde.theory.spectra import Spectrum
 from integrators.compiler.blocks import from_blocks, to_blocks
 
-pytestmark = pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning")]
 
 WARM_OMEGA = [-3, -2, -1, 0, 1]
 WARM_TABLE = {

@@ -8,6 +8,8 @@ import pytest
 import hoomsde
 from hoomsde import theory
 
+pytestmark = pytest.mark.slow
+
 TOROID = hoomsde.setup("toroid")
 
 

@@ -6,7 +6,7 @@ import pytest
 import hoomsde
 from tests.hoomsde.reference import Reference
 
-pytestmark = pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning")]
 
 DRUM = {"omega_m": 1, "gamma_m": 0.002, "kappa": 0.4, "g0": 1e-4, "eta": 0.6, "n_thermal": 2}
 TONES = [{"alpha": 900, "offset": -1}, {"alpha": 500, "offset": 1}]

@@ -71,7 +71,8 @@ def _fourier_plan(length: int, reach: int) -> _FourierPlan | None:
     """For the bins within `reach` of zero. None for a length with a prime factor above 5, which is left to NumPy."""
     digits = np.arange(-reach, reach + 1) % length
     places = np.zeros_like(digits)
-    passes, twiddles = [], []
+    passes: list[np.ndarray] = []
+    twiddles: list[np.ndarray] = []
     size = length
     for radix in _RADICES:
         while size % radix == 0:

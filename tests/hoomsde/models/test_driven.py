@@ -10,6 +10,8 @@ import hoomsde
 from hoomsde.device.system import System
 from hoomsde.runfile.settings import ModelSettings
 
+pytestmark = pytest.mark.slow
+
 DEVICE = {"omega_m": 1.0, "gamma_m": 0.1, "kappa": 0.8, "g0": 0.1, "detuning": -0.5}
 START = 0.4 - 0.3j, 0.2 + 0.1j
 TIMES = np.linspace(0, 5, 11)

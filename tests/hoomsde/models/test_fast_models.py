@@ -13,6 +13,8 @@ from hoomsde.planning.quicker import quicker_keys
 from hoomsde.theory import limit_cycles
 from hoomsde.working_point import working_point
 
+pytestmark = pytest.mark.slow
+
 WIDE = {"omega_m": 1, "gamma_m": 1e-7, "kappa": 200, "g0": 0.06, "detuning": -30, "eta": 0.6, "n_thermal": 5e5}
 LASER = {"omega_m": 1, "gamma_m": 4e-4, "kappa": 0.5, "g0": 2e-3, "detuning": 0.9, "n_thermal": 2}
 
