@@ -22,7 +22,8 @@ WORK_PER_SAVE = 5.0
 class Plan(Protocol):
     """What the driver needs of a plan."""
 
-    job: Job
+    @property
+    def job(self) -> Job: ...
 
     def launch(self, batch: Batch) -> Flight: ...
 
