@@ -159,7 +159,7 @@ class _Gaussian:
 
     def __init__(self, result: Result, vacuum: np.ndarray, warnings: Warnings) -> None:
         try:
-            covariance = linear_shots(as_written(result.setup))[1]
+            covariance = linear_shots(result.setup, as_written(result.setup))[1]
         except (InputError, SDEError) as error:
             warnings.add(f"There are no values of the linear model: {error}")
             covariance = np.full((2 * len(vacuum),) * 2, np.nan)

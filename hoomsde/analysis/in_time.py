@@ -37,16 +37,21 @@ def about_the_mean(result: Result, mode: str) -> str:
     return f"thermal {roles.quanta(mode)}" if roles.vacuum.get(mode) else f"variance of {mode}"
 
 
+def untruncated_setup(setup: Setup) -> Setup:
+    """With the untruncated equations, and its own drive, start and noise."""
+    noise = "none" if setup.model.noise == "none" else ModelSettings.noise
+    return replace(setup, model=ModelSettings(noise=noise, branch=setup.model.branch), twin=None)
+
+
 def as_written(setup: Setup) -> Model:
     """The untruncated equations, with the setup's own drive, start and noise."""
-    noise = "none" if setup.model.noise == "none" else ModelSettings.noise
-    return build_model([replace(setup, model=ModelSettings(noise=noise, branch=setup.model.branch), twin=None)])
+    return build_model([untruncated_setup(setup)])
 
 
 def compare_in_time(result: Result) -> list[Agreement]:
     """Raises InputError where the linearised equations have no solution."""
     model, count = as_written(result.setup), int(result["remaining"][0])
-    shots = model.setup.output.modes and model.noisy and result["remaining"][-1] == count >= 4
+    shots = result.setup.output.modes and model.noisy and result["remaining"][-1] == count >= 4
     try:
         return [*_of_modes(result, model), *(_of_shots(result, model) if shots else ())]
     except SDEError as error:
@@ -113,19 +118,20 @@ def _of_modes(result: Result, model: Model) -> Iterator[Agreement]:
         yield judged("covariance", stored("covariance"), predicted, _of_covariance(predicted) + rounding**2)
 
 
-def linear_shots(model: Model) -> tuple[np.ndarray, np.ndarray]:
+def linear_shots(setup: Setup, model: Model) -> tuple[np.ndarray, np.ndarray]:
     """By linear theory: each temporal mode's mean, and the covariance of their X and P."""
-    modes = model.setup.output.modes
+    modes = setup.output.modes
     profiles = [(mode, mode.in_frame(float(carrier_of(model, mode.source)[0]))) for mode in modes]
     problem = with_readouts(model.operating_point.problem, [], None, profiles)
-    mean, covariance = (each[-1] for each in _history(model, problem, np.array([0, model.setup.duration])))
+    mean, covariance = (each[-1] for each in _history(model, problem, np.array([0, setup.duration])))
     rows = problem.sde.layout.rows_of(f"shot of {mode.name}" for mode in modes)
     scale = np.repeat([1 / mode.norm for mode in modes], 2)
     return (mean[rows] * scale).view(complex), 2 * np.outer(scale, scale) * covariance[np.ix_(rows, rows)]
 
 
 def _of_shots(result: Result, model: Model) -> Iterator[Agreement]:
-    shots, count, (mean, covariance) = shot_statistics(result), int(result["remaining"][0]), linear_shots(model)
+    shots, count = shot_statistics(result), int(result["remaining"][0])
+    mean, covariance = linear_shots(result.setup, model)
     index = np.arange(len(mean))
     for label, estimate, predicted, allowance in (
         ("mode means", (shots.mean, shots.mean_stderr), mean, _OF_THE_PEAK * abs(mean).max()),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from hoomsde.analysis.in_time import as_written
+from hoomsde.analysis.in_time import as_written, untruncated_setup
 from hoomsde.analysis.origin import Origin
 from hoomsde.errors import InputError, Warnings
 from hoomsde.models import Model, build_model
@@ -17,7 +17,7 @@ from hoomsde.planning.lines import Lines, carrier_of
 from hoomsde.planning.step import StepJudge
 from hoomsde.results.result import Result, Source, single_run
 from hoomsde.runfile import Setup
-from hoomsde.runfile.settings import OutputSettings, RunSettings
+from hoomsde.runfile.settings import ModelSettings, OutputSettings, RunSettings
 from hoomsde.theory.spectra import is_mean_field_hierarchy
 from integrators import SDE, SDEError, dt
 from integrators.compiler.blocks import LANES
@@ -52,7 +52,7 @@ def _starts(result: Result, model: Model) -> States:
     point, paths = model.operating_point, result.trajectories
     starts = point.named(np.repeat(point.start, LANES, axis=0))
     for name in starts if len(paths[model.modes[0]]) and not len(result["escape/time"]) else ():
-        turn = carrier_of(model, name)[0] * model.setup.duration
+        turn = carrier_of(model, name)[0] * result.setup.duration
         starts[name] = np.resize(paths[name][:, -1], LANES) * (np.exp(1j * turn) if turn else 1)
     # Exactly on an unstable point, the flow would never leave it.
     nudge = (1e-3 if model.mirrors else 1e-6 * model.scales.size) * np.exp(1j * (np.arange(LANES) + 0.5))
@@ -61,12 +61,12 @@ def _starts(result: Result, model: Model) -> States:
     return starts
 
 
-def _noise_free(setup: Setup, own: Model, starts: States, duration: float) -> Model:
+def _noise_free(setup: Setup, own: Model, starts: States, duration: float) -> Setup:
     initial = tuple(complex(starts[name][0]) for name in own.modes) if setup.device else "steady"
     run = RunSettings(duration, initial=initial, start=setup.run.start)
     output = OutputSettings(source=setup.output.source)
     bare = replace(setup, model=replace(setup.model, noise="none", printed=False), twin=None, run=run, output=output)
-    return as_written(bare) if own.bounded and not own.averaged else build_model([bare])
+    return untruncated_setup(bare) if own.bounded and not own.averaged else bare
 
 
 def lyapunov(source: Source, duration: float | None = None) -> Lyapunov:
@@ -88,17 +88,18 @@ def lyapunov(source: Source, duration: float | None = None) -> Lyapunov:
     if own.averaged:
         pace = max(damping, abs(leading), 1 / setup.duration)
     else:
-        pace = max(mirror.omega_m for mirror in mirrors) if mirrors else Lines(own, own.modes).band
+        pace = max(mirror.omega_m for mirror in mirrors) if mirrors else Lines(own, own.modes, setup.duration).band
     longest = 50 * _LOOKS / max(pace / 2, abs(leading))  # so that nothing overflows between two looks
     known_beyond = not (setup.equations and setup.equations.functions)
     wanted = duration or min(max(setup.duration, 2e4 / pace if known_beyond else 0), longest)
     try:
-        case = _noise_free(setup, own, starts, wanted)
-        judge = StepJudge(case, case.problem, SCHEMES[DEFAULT], Lines(case, case.modes), 1e70, Warnings())
+        bare = _noise_free(setup, own, starts, wanted)
+        case = build_model([bare])
+        judge = StepJudge(bare, case, case.problem, SCHEMES[DEFAULT], Lines(case, case.modes, wanted), 1e70, Warnings())
         looks = _LOOKS * int(np.ceil(wanted / longest))
-        step = min(judge.for_bias(_STEP_BIAS), wanted / looks)
+        step = min(judge.step_for_bias(_STEP_BIAS), wanted / looks)
         clock = Clock(step, int(np.ceil((wanted / step if duration else min(wanted / step, _MOST_STEPS)) / looks)))
-        gains = _stretching(case, starts, clock, looks)
+        gains = _stretching(case, bare.model, starts, clock, looks)
     except SDEError as error:
         raise InputError(f"There is no Lyapunov exponent: {error}.") from None
 
@@ -114,9 +115,9 @@ def lyapunov(source: Source, duration: float | None = None) -> Lyapunov:
     return Lyapunov(exponent, stderr, _motion(case, exponent * span, stderr * span, leading * span, damping * span))
 
 
-def _stretching(case: Model, starts: States, clock: Clock, looks: int) -> np.ndarray:
+def _stretching(case: Model, settings: ModelSettings, starts: States, clock: Clock, looks: int) -> np.ndarray:
     """(looks, LANES): the logarithm of the factor by which the tangent grows in each sample interval."""
-    problem, unvaried = case.problem, case.mirrors if is_mean_field_hierarchy(case.setup.model) else ()
+    problem, unvaried = case.problem, case.mirrors if is_mean_field_hierarchy(settings) else ()
     varied = tuple(x.name for x in problem.sde.states if x.name in case.variables and x.name not in unvaried)
     sde = _with_tangent(problem.sde, varied)
     stepper, tangent = Stepper(problem.for_sde(sde), DEFAULT, clock), slice(problem.sde.state_rows, sde.state_rows)

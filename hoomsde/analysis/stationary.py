@@ -9,6 +9,7 @@ from hoomsde.analysis.window import seen_through_window
 from hoomsde.engine.observers.segments import independent_segments
 from hoomsde.errors import InputError
 from hoomsde.models import Model
+from hoomsde.models.quantities import known_quantities
 from hoomsde.results.result import Result
 from hoomsde.runfile import Setup
 from hoomsde.theory.reporting import occupations
@@ -48,12 +49,14 @@ class Stationary:
         except InputError as why:
             self.undefined["linear"] = str(why)
             return []
+        output = self._result.setup.output
+        known = known_quantities(model.variables, model.mirrors, output.source, output.homodyne)
         agreements = []
         for name in mirrors_first(self._result):
             path, vacuum = f"settled_variance/{name}", model.vacuum.get(name, 0)
             variance, error = self._own(path)
             twin = self._twin if f"difference/{path}" in self._result else None
-            if twin and exact_theory(twin, model.quantities[name]) == "linear":
+            if twin and exact_theory(twin, known[name]) == "linear":
                 variance, error = self._through_twin(path, predicted[name] + vacuum, "linear")
             label, estimate = about_the_mean(self._result, name), (np.array(variance - vacuum), np.array(error))
             expected, allowance = np.array(predicted[name]), ALLOWANCE * (predicted[name] + vacuum)

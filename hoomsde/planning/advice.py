@@ -15,22 +15,26 @@ _PREFIXES = {TIME: ["s", "ms", "us", "ns", "ps", "fs"], RATE: ["THz", "GHz", "MH
 def rounded(value: float, digits: int = 2, up: bool = False) -> float:
     """To so many digits, downwards unless `up`."""
     decade = 10.0 ** (math.floor(math.log10(value)) - digits + 1)
-    return float(f"{(math.ceil if up else math.floor)(round(value / decade, 9)) * decade:.{digits}g}")
+    to_whole = math.ceil if up else math.floor
+    leading = to_whole(round(value / decade, 9))
+    return float(f"{leading * decade:.{digits}g}")
 
 
 def written(key: str, value: Any, si: bool) -> Any:
-    """`value`, given in base units, as the run file would hold it."""
+    """`value`, given in base units, as the run file would hold it under `key`: with a unit if `si`."""
     kind, _, name = address(key)
     if isinstance(value, Mapping):
         return {inner: written(f"{key}.{inner}", item, si) for inner, item in value.items()}
     dimension = dimension_of(kind, name or "")
     if not (si and value and dimension in _PREFIXES and dimension is not None):
         return float(f"{value:.15g}") if isinstance(value, float) else value
-    sizes = {
-        unit: 10.0 ** dimension.units[unit].exponent * dimension.units[unit].factor for unit in _PREFIXES[dimension]
-    }
-    unit = next((unit for unit, size in sizes.items() if size <= abs(value)), _PREFIXES[dimension][-1])
-    return f"{value / sizes[unit]:.{3 if key.endswith('span') else 15}g} {unit}"
+    for symbol in _PREFIXES[dimension]:  # the largest that fits, or else the smallest
+        unit = dimension.units[symbol]
+        size = 10.0**unit.exponent * unit.factor
+        if size <= abs(value):
+            break
+    digits = 3 if key.endswith("span") else 15
+    return f"{value / size:.{digits}g} {symbol}"
 
 
 def keys(changes: Mapping[str, Any], si: bool) -> str:

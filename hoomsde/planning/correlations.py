@@ -13,23 +13,44 @@ _MOST_PAIRED = 16
 
 
 def squeezing_and_entanglement(model: Model, datasets: Datasets) -> Datasets:
+    """Further datasets, with their errors, if `datasets` has a covariance."""
     if "covariance" not in datasets:
         return {}
-    covariance, count, layout = datasets["covariance"].values, datasets["remaining"].values, model.problem.sde.layout
-    sizes = [2 if layout.is_complex(name) else 1 for name in model.modes]
-    rows = {
-        name: int(end) - 2 for name, end in zip(model.modes, np.cumsum(sizes), strict=True) if layout.is_complex(name)
-    }
-    # Where the samples' own covariance is not the state's, its errors say how many Gaussian samples they are worth.
-    diagonal, error = (datasets[path].values.diagonal(0, -2, -1) for path in ("covariance", "covariance_stderr"))
-    if model.partners:
-        count = 1 + (2 * (diagonal / np.maximum(error, 1e-9 * diagonal)) ** 2).min(axis=-1)
-    found = {f"squeezing/{name}": least_variance(of_modes(covariance, row), count) for name, row in rows.items()}
+    covariance = datasets["covariance"].values
+    count = _gaussian_samples(datasets) if model.partners else datasets["remaining"].values
+    rows = _first_rows(model)
+
+    estimates = {}
+    for name, row in rows.items():
+        estimates[f"squeezing/{name}"] = least_variance(of_modes(covariance, row), count)
     quantum = [name for name in rows if model.vacuum.get(name)]
-    for one, other in combinations(quantum if len(quantum) <= _MOST_PAIRED else (), 2):
-        found[f"entanglement/{one}/{other}"] = log_negativity(of_modes(covariance, rows[one], rows[other]), count)
-    return {
-        path + suffix: Dataset(values, axes=("point", "time"))
-        for path, pair in found.items()
-        for suffix, values in zip(("", "_stderr"), pair, strict=True)
-    }
+    if len(quantum) <= _MOST_PAIRED:
+        for one, other in combinations(quantum, 2):
+            pair = of_modes(covariance, rows[one], rows[other])
+            estimates[f"entanglement/{one}/{other}"] = log_negativity(pair, count)
+
+    found = {}
+    for path, (values, stderr) in estimates.items():
+        found[path] = Dataset(values, axes=("point", "time"))
+        found[f"{path}_stderr"] = Dataset(stderr, axes=("point", "time"))
+    return found
+
+
+def _first_rows(model: Model) -> dict[str, int]:
+    """Where each complex mode's two quadratures begin in the covariance. A real mode takes one row."""
+    rows, row = {}, 0
+    for name in model.modes:
+        if model.problem.sde.layout.is_complex(name):
+            rows[name] = row
+            row += 2
+        else:
+            row += 1
+    return rows
+
+
+def _gaussian_samples(datasets: Datasets) -> np.ndarray:
+    """Where the samples' own covariance is not the state's, its errors say how many Gaussian samples they are worth."""
+    variance = datasets["covariance"].values.diagonal(0, -2, -1)
+    error = datasets["covariance_stderr"].values.diagonal(0, -2, -1)
+    precision = variance / np.maximum(error, 1e-9 * variance)
+    return 1 + (2 * precision**2).min(axis=-1)

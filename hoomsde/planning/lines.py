@@ -1,7 +1,6 @@
 """The lines of the linearised equations, and how long they take to settle."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 
 import numpy as np
 
@@ -9,52 +8,89 @@ from hoomsde.models import Model
 from hoomsde.models.streams import source_of
 from integrators import SDEError
 from integrators.equations.numeric import evaluate
+from integrators.equations.problem import Problem
 from integrators.linear import algebra
+
+NEGLIGIBLE_GROWTH = 0.01
+"""E-folds over the whole run."""
+_HALF_WIDTHS_SEEN = 3
+"""How far beyond its centre a line is worth seeing."""
+_SHARP = 4
+"""A line is sharp if its frequency is over so many of its half widths."""
+_E_FOLDS_TO_FORGET = 20
+"""Of the slowest variance. What noise builds up in that time is the stationary state, to 2e-9."""
+_FAR_FASTER = 1e3
+"""The ratio of dampings from which a cavity follows a mirror at once."""
 
 
 def carrier_of(model: Model, name: str) -> np.ndarray:
     """Over the points, the rate at which a variable's frame turns."""
     problem = model.problem
-    rate = next((rate for x, rate in problem.sde.carriers.items() if x.name == name), None)
-    value = 0.0 if rate is None else evaluate([rate], {x: problem.values[x.name] for x in rate.free_symbols})[0]
-    return np.broadcast_to(np.real(value), model.points)
+    for x, rate in problem.sde.carriers.items():
+        if x.name == name:
+            values = {symbol: problem.values[symbol.name] for symbol in rate.free_symbols}
+            return np.broadcast_to(np.real(evaluate([rate], values)[0]), model.points)
+    return np.zeros(model.points)
+
+
+def _rows_reaching(problem: Problem, names: Sequence[str]) -> np.ndarray:
+    """The rows of the states that act on these variables, directly or through others."""
+    layout = problem.sde.layout
+    seen = np.concatenate([np.arange(layout.size)[layout.rows(name)] for name in names])
+    reachable = algebra.reachable(problem.linearisation()[0])
+    return np.flatnonzero(reachable[seen, : problem.sde.state_rows].any(axis=0))
+
+
+def _floquet_rates(model: Model) -> np.ndarray | None:
+    """(points, modes): how fast each amplitude grows about the orbit, if the model has one."""
+    point = model.operating_point
+    if point.orbits is None or point.static or not model.shares_stability:
+        return None
+    try:
+        return np.array([point.fluctuations(k).exponents.real for k in range(model.points)])
+    except SDEError:  # too many harmonics: the time mean of the equations must do
+        return None
 
 
 class Lines:
-    """The modes that can reach the variables named in `sources`, about the operating point."""
+    """The modes of the equations, linearised about the operating point, that some variables show.
 
-    def __init__(self, model: Model, sources: Sequence[str]) -> None:
-        point, duration = model.operating_point, model.setup.duration
+    sources: the names of those variables.
+    duration: of the run. What is slower than that makes no difference to it.
+    """
+
+    def __init__(self, model: Model, sources: Sequence[str], duration: float) -> None:
+        problem = model.operating_point.problem if model.scheme == "exact" else model.problem
+        streams = [source_of(problem.sde, name) for name in sources]
         self._model = model
-        self._problem = problem = point.problem if model.scheme == "exact" else model.problem
-        sde, jacobian = problem.sde, problem.linearisation()[0]
-        streams = [source_of(sde, name) for name in sources]
-        seen = np.concatenate([np.arange(sde.layout.size)[sde.layout.rows(name)] for name in streams])
-        self._rows = np.flatnonzero(algebra.reachable(jacobian)[seen, : sde.state_rows].any(axis=0))
-        self._jacobian = algebra.block(jacobian, self._rows)
-        own = algebra.eigenvalues(self._jacobian) if len(self._rows) else np.full((1, 1), -1 / duration)
-        self.rates = own.real
+        self._problem = problem
+        self._rows = _rows_reaching(problem, streams)
+        self._jacobian = algebra.block(problem.linearisation()[0], self._rows)
+        eigenvalues = np.full((1, 1), -1 / duration)
+        if len(self._rows):
+            eigenvalues = algebra.eigenvalues(self._jacobian)
+
+        on_orbit = _floquet_rates(model)
+        self._on_orbit = on_orbit is not None
+        self.rates = eigenvalues.real if on_orbit is None else on_orbit
         """(points, modes): how fast each amplitude grows."""
-        self._on_orbit = False
-        if point.orbits is not None and not point.static and model.shares_stability:
-            with suppress(SDEError):  # too many harmonics: the time mean of the equations must do
-                self.rates = np.array([point.fluctuations(k).exponents.real for k in range(model.points)])
-                self._on_orbit = True
-        self.fastest = float(abs(own).max())
+        self.fastest = float(abs(eigenvalues).max())
         self._rounding = 1e-14 * self.fastest
         self.growth = float(self.rates.max())
         self.stable = self.growth < -self._rounding
         self.narrowest = 2 * float(abs(self.rates).min())
         """The least full width at half maximum."""
-        self.stationary = not problem.signals and self.growth * duration < 0.01
+        self.stationary = not problem.signals and self.growth * duration < NEGLIGIBLE_GROWTH
 
-        self.modes = np.concatenate([own - 1j * carrier_of(model, name)[:, None] for name in streams], axis=1)
+        reported = [eigenvalues - 1j * carrier_of(model, name)[:, None] for name in streams]
+        self.modes = np.concatenate(reported, axis=1)
         """With the frequencies at which a run reports them."""
-        modes = self.modes
-        stepped = own if model.averaged else modes
-        self.band = max(float((abs(stepped.imag) + 3 * abs(stepped.real)).max()), model.scales.band, 1 / duration)
+        stepped = eigenvalues if model.averaged else self.modes
+        edges = abs(stepped.imag) + _HALF_WIDTHS_SEEN * abs(stepped.real)
+        self.band = max(float(edges.max()), model.scales.band, 1 / duration)
         """The frequency up to which there is something to see."""
-        self.sharp_band = float((abs(modes) * (abs(modes.imag) > 4 * abs(modes.real))).max())
+        sharp = abs(self.modes.imag) > _SHARP * abs(self.modes.real)
+        self.sharp_band = float((abs(self.modes) * sharp).max())
         """The highest frequency of a line that is sharp, unlike that of a cavity with unresolved sidebands."""
 
     @property
@@ -75,8 +111,13 @@ class Lines:
         if not settling.any() or self._model.start.settled:
             return [0.0] * len(tolerances)
         slowest = float(decay[settling].min())
-        excesses = list(self._initial_excesses(self._stationary_variance(settling, slowest), slowest))
-        return [max(float(np.log(max(x / tolerance, 1))) / rate for x, rate in excesses) for tolerance in tolerances]
+        variance = self._stationary_variance(settling, slowest)
+        excesses = list(self._initial_excesses(variance, slowest))
+
+        def time_to_reach(tolerance: float) -> float:
+            return max(float(np.log(max(excess / tolerance, 1))) / rate for excess, rate in excesses)
+
+        return [time_to_reach(tolerance) for tolerance in tolerances]
 
     def _stationary_variance(self, settling: np.ndarray, slowest: float) -> np.ndarray:
         problem, variance = self._problem, np.zeros(self._problem.origin.shape)
@@ -87,25 +128,39 @@ class Lines:
             return variance
         diffusion = np.nan_to_num(problem.sde.numeric.diffusion(problem.origin, problem.values)[:, self._rows])
         if diffusion.size:
-            factor = algebra.noise_factor(self._jacobian[settling], diffusion[settling], 20 / slowest)
+            factor = algebra.noise_factor(self._jacobian[settling], diffusion[settling], _E_FOLDS_TO_FORGET / slowest)
             variance[np.ix_(settling, self._rows)] = (factor**2).sum(axis=-1)
         return variance
 
     def _initial_excesses(self, variance: np.ndarray, slowest: float) -> Iterator[tuple[float, float]]:
         """How far the start is from the stationary `variance` (points, rows), relatively, and how fast that fades."""
         model, point = self._model, self._model.operating_point
-        lasting = point.centre if point.orbits is None else np.array([each(np.zeros(1))[0] for each in point.orbits])
+        lasting = point.centre
+        if point.orbits is not None:
+            lasting = np.array([orbit(np.zeros(1))[0] for orbit in point.orbits])
         offsets = point.named(point.start - lasting)
+
         # What a model carries beside its modes starts at their products, which is not its own stationary state.
-        yield 1.0 if point.orbits is None or len(model.variables) > len(model.modes + model.outputs) else 0.0, slowest
+        carries_more = len(model.variables) > len(model.modes + model.outputs)
+        if point.orbits is None or carries_more:
+            yield 1.0, slowest
+        else:
+            yield 0.0, slowest
+
         damping = -2 * self._problem.linearisation()[0].diagonal(0, 1, 2)
         for name in model.modes:
             rows = self._problem.sde.layout.rows(name)
-            final, floor = variance[:, rows].sum(axis=1), model.vacuum.get(name, 0)
+            final = variance[:, rows].sum(axis=1)
             distance = abs(model.start.variance[name] - final) + abs(offsets[name]) ** 2
-            scale = np.maximum(final, floor) if model.noisy else np.full(len(final), 0.5)
-            excess = float((distance / np.where((final > 0) | (not model.noisy), scale, np.inf)).max())
+            scale = np.full(len(final), 0.5)  # without noise, the vacuum's variance
+            if model.noisy:
+                scale = np.where(final > 0, np.maximum(final, model.vacuum.get(name, 0)), np.inf)
+            excess = float((distance / scale).max())
+
             # A cavity that only has to catch up with a far slower mirror does so at its own rate.
-            own = float(damping[:, rows].min())
-            follows = model.mirrors and own > 1e3 * slowest and not offsets[name].any() and self.stationary
-            yield excess, own / 2 if follows else slowest
+            own_damping = float(damping[:, rows].min())
+            follows = model.mirrors and own_damping > _FAR_FASTER * slowest and not offsets[name].any()
+            if follows and self.stationary:
+                yield excess, own_damping / 2
+            else:
+                yield excess, slowest

@@ -33,15 +33,17 @@ def available_memory() -> int:
 
 
 def check_memory(needed: float, rough: bool = False) -> None:
-    """A `rough` check, early in planning, allows that a resuming process holds much of it already."""
+    """Of `needed` bytes. A `rough` check, early in planning, allows that a resuming process holds many already."""
     available = available_memory()
-    if needed - rough * psutil.Process().memory_info().rss > max(available - _HEADROOM, available / 4):
+    held = psutil.Process().memory_info().rss if rough else 0
+    if needed - held > max(available - _HEADROOM, available / 4):
         raise TooLargeError(
             f"The run needs about {in_words(needed)} of memory, and {in_words(available)} is free. {REMEDY}"
         )
 
 
 def check_disk(needed: float, folder: Path) -> None:
+    """Of `needed` bytes, on the disk that holds `folder`."""
     free = shutil.disk_usage(folder).free
     if needed > free:
         raise TooLargeError(

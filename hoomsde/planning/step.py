@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,10 +11,14 @@ from hoomsde.models import Model
 from hoomsde.planning.advice import keys, rounded
 from hoomsde.planning.lines import Lines
 from hoomsde.planning.pilot import GLANCE_SECONDS, Pilot, Trial
+from hoomsde.runfile import Setup
 from integrators.accuracy.step_size import StepAdvisor
 from integrators.equations.problem import Problem
 from integrators.linear.linear_part import has_constant_noise
 from integrators.schemes import DEFAULT, NEARLY_LINEAR, SCHEMES, Scheme
+
+Reach = Mapping[str, np.ndarray]
+"""How far out each mode goes at each point, as `Model.probes` takes it."""
 
 VISIBLE_BIAS = 0.02
 _PREDICTED = {
@@ -33,176 +38,283 @@ PILOT_SECONDS = 0.4
 _MOST_TRIALS = 8
 _LIFETIMES = 10
 """Of the slowest mode. A stationary run has then shown all that it will."""
+_START_DEVIATIONS = 3
+"""So many standard deviations of the start count as reached."""
+_TRUSTED_CHANGE = 0.2
+"""A trial that changes by more on halving says nothing of how far the modes go."""
+_FEATURES_ONLY = 0.4
+"""Functions of one's own give their mean over each step, so a first guess need only resolve this share of a rate."""
+_EXCESS_IF_STOPPED = 16.0
+"""A trial that diverged counts as so many times too far off."""
+_LEAST_SHORTENING, _MOST_SHORTENING = 1.5, 8
+"""From one trial to the next."""
+_SHORTENING_MARGIN = 1.3
+"""Beyond the factor that would just do at second order."""
+_WORTH_LINEARISING = 0.7
+"""The share of the paths' error that may remain, for the linearisation to become the exact part."""
 _MOST_ROWS_FOR_EXACT_NOISE = 16
 _IN_A_HARMONIC = 0.01
+"""The relative error that a spectrum may have at a narrow harmonic."""
 _WORTH_EXACT_NOISE = 1.5
 """How much longer its step must be, to pay for its further normals."""
 
 
+@dataclass(frozen=True, eq=False)
+class StepChoice:
+    """A step, what goes with it, and what is known of it so far."""
+
+    step: float
+    scheme: Scheme
+    problem: Problem
+    """With the exact part that suits the step."""
+    reach: Reach
+    """As far as the start and the trials have shown."""
+    trial: Trial | None = None
+    """The latest."""
+    warning: str = ""
+    """What was said of the step, if it is biased."""
+
+
 class StepJudge:
-    """`problem` is the model's, with its read-outs. The choice of a step may change its exact part, and `scheme`."""
+    """Makes and revises StepChoices for one set of equations. It keeps nothing of what it finds.
+
+    problem: the model's, with its read-outs.
+    scheme: the one asked for. A choice may have another.
+    threshold: the modulus of a mode at which its trajectory stops.
+    warnings: is given what is said of a biased step.
+    """
 
     def __init__(
-        self, model: Model, problem: Problem, scheme: Scheme, lines: Lines, threshold: float, warnings: Warnings
+        self,
+        setup: Setup,
+        model: Model,
+        problem: Problem,
+        scheme: Scheme,
+        lines: Lines,
+        threshold: float,
+        warnings: Warnings,
     ) -> None:
-        if scheme.exact_noise and not has_constant_noise(problem):
-            # A result's own setup names this scheme, and may be run again with another model.
-            warnings.add(
-                f'run.scheme = "{scheme.name}" needs noise that depends on neither state nor time, so '
-                f'"{DEFAULT}" is used. Use run.scheme = "auto".'
-            )
-            scheme = SCHEMES[DEFAULT]
-        self._model, self.problem, self.scheme, self._warnings = model, problem, scheme, warnings
-        self._pilot, self._stationary = Pilot(model, scheme.name, threshold), lines.stationary and model.noisy
-        self._threshold, self._lifetime = threshold, math.inf
+        self._setup = setup
+        self._model = model
+        self._problem = problem
+        self._scheme = _usable(scheme, problem, warnings)
+        self._threshold = threshold
+        self._warnings = warnings
+        self._kind = _kind_of_run(model, lines)
+        self._stationary = lines.stationary and model.noisy
+        self._lifetime = math.inf
         if self._stationary and lines.stable:
             self._lifetime = 2 / lines.narrowest
-        on_orbit = model.operating_point.orbits is not None and lines.stable
-        self._kind = "stationary" if self._stationary else "orbit" if on_orbit else "transient"
-        if not model.noisy:
-            self._kind = "noise-free"
-        elif model.scales.far is None:  # nothing is known of these equations, so measurement must decide
-            self._kind = "own"
-        self._given = problem
-        self._trial: Trial | None = None
-        self.warned = ""
-        """What was said of the step, if it is biased."""
-        at_rest = model.operating_point.named(model.operating_point.start)
-        start = {name: at_rest[name][:, None] for name in model.modes}
-        squares = {name: abs(x) ** 2 + 9 * model.start.variance[name][:, None] for name, x in start.items()}
-        self._reach = model.reach(start, squares)
 
-    def _advisor(self, reach: Mapping[str, np.ndarray] | None = None, resolving: float = 1.0) -> StepAdvisor:
-        model, modes = self._model, self._model.setup.output.modes
-        rate = max([resolving * model.scales.signal_rate, *(max(m.rate, 1 / (m.stop - m.start)) for m in modes)])
-        probes = model.probes(self._reach if reach is None else reach)
-        return StepAdvisor(self.problem, probes, model.setup.duration, rate, stationary=self._stationary)
+    def choose(self, longest: float, if_nearly_linear: float, spectra: bool) -> StepChoice:
+        """A step up to `longest`; or up to `if_nearly_linear`, with a scheme that takes the noise exactly.
 
-    def _predicted(self, scheme: Scheme) -> float:
-        # Functions of one's own give their mean over each step, so a first guess need only see their features.
-        advisor = self._advisor(resolving=0.4 if self._kind == "own" else 1)
-        bias = _PREDICTED["first order" if scheme.drift_order == 1 else self._kind]
-        # Multiplicative noise scatters the means too, so a far smaller bias of its own would never show.
-        return advisor.step_for(scheme, bias, of_noise=_PREDICTED["first order"])
-
-    def _fly(self, step: float, limit: float = _MEASURED, seconds: float = PILOT_SECONDS) -> Trial:
-        self._trial = trial = self._pilot.measure(
-            self.problem, step, seconds, limit / _EXTRAPOLATION, _LIFETIMES * self._lifetime
-        )
-        if not trial.stopped and trial.change < 0.2 and self._model.scales.far is not None:
-            unseen = {} if trial.complete or self._stationary else self._model.scales.far
-            parts = self._reach, trial.reach, unseen
-            self._reach = {name: np.fmax.reduce([p[name] for p in parts if name in p]) for name in self._reach}
-        return trial
-
-    def choose_exact_part(self, step: float) -> None:
-        """Advancing nonlinear terms by their linearisation helps only while the state stays near it."""
-        own, other = self._given, self._given.with_linearisation(True)
-        if own.linearised or not self.scheme.exponential or not np.isfinite(other.origin).all():
-            return
-        if not np.allclose(own.exact_part()[0], own.linearisation()[0], rtol=1e-9, atol=0):
-            trials = [self._pilot.fly(each, step, PILOT_SECONDS / 4) for each in (own, other)]
-            paths = [
-                max((e.path for e in t.errors.values()), default=np.inf) if not t.stopped else np.inf for t in trials
-            ]
-            self.problem = other if paths[1] < 0.7 * paths[0] else own
-
-    def _shortened(self, step: float) -> float:
-        """A step at or below `step` that prediction and measurement both accept."""
-        for _ in range(_MOST_TRIALS):
-            trial, predicted = self._fly(step), self._predicted(self.scheme)
-            excess = 16.0 if trial.stopped else _EXTRAPOLATION * trial.change / _MEASURED
-            if excess <= 1 and predicted > step / 1.5:
-                return min(step, predicted)
-            step = min(predicted, step / float(np.clip(1.3 * math.sqrt(excess), 1.5, 8)) if excess > 1 else step)
-        self._warn(step, _EXTRAPOLATION * trial.change, "and shorter steps help little. Check it with `hoomsde check`")
-        return step
-
-    def for_bias(self, bias: float) -> float:
-        """A step of that predicted bias, as far out as a trial goes."""
-        self._fly(self._advisor().step_for(self.scheme, 3e-3))
-        return self._advisor().step_for(self.scheme, bias)
-
-    def _step_with_exact_noise(self, longest: float, shortest: float, spectra: bool) -> float | None:
-        """A step at which single paths are right, so that its rough treatment of nonlinear terms cannot show.
-
-        A twin is there to measure just those terms, so it keeps the short step.
+        spectra: whether any are taken. They ask more of the longer step.
         """
-        model, problem = self._model, self.problem
-        free = model.setup.run.scheme == "auto" and self.scheme.name == DEFAULT and not (model.twinned or model.dark)
-        small = problem.sde.state_rows <= _MOST_ROWS_FOR_EXACT_NOISE
-        if not (free and small and self._lifetime < math.inf and problem.linearised and has_constant_noise(problem)):
+        choice = self._untried(longest)
+        choice = replace(choice, step=min(self._predicted(choice), longest))
+        if longer := self._with_exact_noise(choice, if_nearly_linear, spectra):
+            return longer
+        return self._shortened(self.with_exact_part(choice))
+
+    def judge(self, step: float) -> StepChoice:
+        """Refuses a given step that makes the scheme unstable, and warns of one that is visibly biased."""
+        choice = self.with_exact_part(self._untried(step))
+        growth = self._advisor(choice).false_growth(choice.scheme, step)
+        if growth * self._setup.duration > 1:
+            raise InputError(
+                f"{self._subject(choice)} is itself unstable: a mode that should not grow does, at {growth:.3g}. "
+                f"{self._remedy(choice)}."
+            )
+        choice, trial = self._tried(choice, VISIBLE_BIAS)
+        choice = self.predict_at(choice, choice.reach)
+        return self._judged_by(choice, trial)
+
+    def step_for_bias(self, bias: float) -> float:
+        """A step of that predicted bias, as far out as a trial goes."""
+        choice = self._untried(math.inf)
+        rough = self._advisor(choice).step_for(choice.scheme, _PREDICTED["first order"])
+        choice, _ = self._tried(replace(choice, step=rough))
+        return self._advisor(choice).step_for(choice.scheme, bias)
+
+    def with_exact_part(self, choice: StepChoice) -> StepChoice:
+        """Advancing nonlinear terms by their linearisation helps only while the state stays near it."""
+        own, linearised = self._problem, self._problem.with_linearisation(True)
+        if own.linearised or not choice.scheme.exponential or not np.isfinite(linearised.origin).all():
+            return choice
+        if np.allclose(own.exact_part()[0], own.linearisation()[0], rtol=1e-9, atol=0):
+            return choice
+        pilot = self._pilot(choice.scheme)
+        error_without = pilot.fly(own, choice.step, PILOT_SECONDS / 4).path_error
+        error_with = pilot.fly(linearised, choice.step, PILOT_SECONDS / 4).path_error
+        if error_with < _WORTH_LINEARISING * error_without:
+            return replace(choice, problem=linearised)
+        return replace(choice, problem=own)
+
+    def measure_further(self, choice: StepChoice, seconds: float) -> StepChoice:
+        """A large run can afford to be checked for `seconds`, beyond where the first trial ended."""
+        if choice.warning or self._stationary or seconds <= 2 * PILOT_SECONDS:
+            return choice
+        if choice.trial is None or choice.trial.complete:
+            return choice
+        choice, trial = self._tried(choice, VISIBLE_BIAS, seconds)
+        return self._judged_by(choice, trial)
+
+    def predict_at(self, choice: StepChoice, reach: Reach) -> StepChoice:
+        """Warns if the linearised equations show the step to be biased as far out as `reach`."""
+        if choice.warning:
+            return choice
+        bias = self._advisor(replace(choice, reach=reach)).bias(choice.scheme, choice.step)
+        if bias > VISIBLE_BIAS:
+            choice = replace(choice, reach=_farthest(choice.reach, reach))
+            return self._warned(choice, bias, f"by estimate. {self._remedy(choice)}")
+        return choice
+
+    def _untried(self, step: float) -> StepChoice:
+        return StepChoice(step, self._scheme, self._problem, _reach_of_start(self._model))
+
+    def _pilot(self, scheme: Scheme) -> Pilot:
+        return Pilot(self._model, scheme.name, self._threshold, self._setup.duration)
+
+    def _advisor(self, choice: StepChoice, resolving: float = 1.0) -> StepAdvisor:
+        """`resolving` is the share of the coefficients' fastest rate that a step must follow."""
+        rate = resolving * self._model.scales.signal_rate
+        for mode in self._setup.output.modes:
+            rate = max(rate, mode.rate, 1 / (mode.stop - mode.start))
+        probes = self._model.probes(choice.reach)
+        return StepAdvisor(choice.problem, probes, self._setup.duration, rate, stationary=self._stationary)
+
+    def _predicted(self, choice: StepChoice) -> float:
+        """The step that the linearised equations suggest, for the scheme and the reach of `choice`."""
+        resolving = _FEATURES_ONLY if self._kind == "own" else 1
+        bias = _PREDICTED[self._kind]
+        if choice.scheme.drift_order == 1:
+            bias = _PREDICTED["first order"]
+        # Multiplicative noise scatters the means too, so a far smaller bias of its own would never show.
+        return self._advisor(choice, resolving).step_for(choice.scheme, bias, of_noise=_PREDICTED["first order"])
+
+    def _tried(
+        self, choice: StepChoice, limit: float = _MEASURED, seconds: float = PILOT_SECONDS
+    ) -> tuple[StepChoice, Trial]:
+        """Measures whether the step's error is over `limit`. The choice gains the trial, and how far that went."""
+        enough = _LIFETIMES * self._lifetime
+        trial = self._pilot(choice.scheme).measure(choice.problem, choice.step, seconds, limit / _EXTRAPOLATION, enough)
+        reach, far = choice.reach, self._model.scales.far
+        if not trial.stopped and trial.change < _TRUSTED_CHANGE and far is not None:
+            reach = _farthest(reach, trial.reach)
+            if not (trial.complete or self._stationary):  # the rest of the run is unseen
+                reach = _farthest(reach, far)
+        return replace(choice, trial=trial, reach=reach), trial
+
+    def _shortened(self, choice: StepChoice) -> StepChoice:
+        """With a step, at or below its own, that prediction and measurement both accept."""
+        for _ in range(_MOST_TRIALS):
+            choice, trial = self._tried(choice)
+            step, predicted = choice.step, self._predicted(choice)
+            excess = _EXTRAPOLATION * trial.change / _MEASURED
+            if trial.stopped:
+                excess = _EXCESS_IF_STOPPED
+            if excess <= 1 and predicted > step / _LEAST_SHORTENING:
+                return replace(choice, step=min(step, predicted))
+            if excess > 1:
+                step /= float(np.clip(_SHORTENING_MARGIN * math.sqrt(excess), _LEAST_SHORTENING, _MOST_SHORTENING))
+            choice = replace(choice, step=min(predicted, step))
+        error = _EXTRAPOLATION * trial.change
+        return self._warned(choice, error, "and shorter steps help little. Check it with `hoomsde check`")
+
+    def _may_take_noise_exactly(self) -> bool:
+        """Such a step treats nonlinear terms roughly. A twin is there to measure just those, so it may not."""
+        model, problem = self._model, self._problem
+        if self._setup.run.scheme != "auto" or self._scheme.name != DEFAULT or model.twinned or model.dark:
+            return False
+        if problem.sde.state_rows > _MOST_ROWS_FOR_EXACT_NOISE:
+            return False
+        return self._lifetime < math.inf and problem.linearised and has_constant_noise(problem)
+
+    def _with_exact_noise(self, usual: StepChoice, longest: float, spectra: bool) -> StepChoice | None:
+        """A step well beyond the `usual` one, at which single paths are right, so that its roughness cannot show."""
+        shortest = _WORTH_EXACT_NOISE * usual.step
+        if not self._may_take_noise_exactly() or longest < shortest:
             return None
-        if longest < shortest:
-            return None
-        pilot, advisor = Pilot(model, NEARLY_LINEAR, self._threshold), self._advisor()
-        step = min(advisor.step_for(SCHEMES[NEARLY_LINEAR], _PREDICTED["stationary"]), longest)
-        # At worst, all of the error falls on one narrow harmonic, where the spectrum holds only a line's tail.
-        contrast = max(advisor.rate * self._lifetime / 2 * _MEASURED / _IN_A_HARMONIC, 1) if spectra else 1
+        scheme, advisor = SCHEMES[NEARLY_LINEAR], self._advisor(usual)
+        step = min(advisor.step_for(scheme, _PREDICTED["stationary"]), longest)
+        contrast = 1.0
+        if spectra:
+            # At worst, all of the error falls on one narrow harmonic, where the spectrum holds only a line's tail.
+            contrast = max(advisor.rate * self._lifetime / 2 * _MEASURED / _IN_A_HARMONIC, 1)
+        # An error of phase grows until the slowest mode has forgotten it.
+        memory = min(2 * self._lifetime, self._setup.duration)
         while step >= shortest:
-            trial = pilot.fly(problem, step, GLANCE_SECONDS)
+            trial = self._pilot(scheme).fly(usual.problem, step, GLANCE_SECONDS)
             if trial.stopped or not trial.errors:
                 return None
-            # An error of phase grows until the slowest mode has forgotten it.
-            unseen = max(min(2 * self._lifetime, model.setup.duration) / trial.time, 1)
-            path = unseen * contrast * max(each.path for each in trial.errors.values())
-            if (excess := _EXTRAPOLATION * max(trial.change, path) / _MEASURED) <= 1:
-                self.scheme, self._pilot, self._trial = SCHEMES[NEARLY_LINEAR], pilot, trial
-                return step
+            unseen = max(memory / trial.time, 1)
+            path_error = unseen * contrast * trial.path_error
+            excess = _EXTRAPOLATION * max(trial.change, path_error) / _MEASURED
+            if excess <= 1:
+                return replace(usual, step=step, scheme=scheme, trial=trial)
             step /= max(2, math.sqrt(excess))
         return None
 
-    def choose(self, longest: float, if_nearly_linear: float = 0.0, spectra: bool = True) -> float:
-        """A step up to `longest`; or up to `if_nearly_linear`, with a `scheme` that takes the noise exactly."""
-        step = min(self._predicted(self.scheme), longest)
-        if longer := self._step_with_exact_noise(if_nearly_linear, _WORTH_EXACT_NOISE * step, spectra):
-            return longer
-        self.choose_exact_part(step)
-        return self._shortened(step)
+    def _judged_by(self, choice: StepChoice, trial: Trial) -> StepChoice:
+        error = 1.0 if trial.stopped else _EXTRAPOLATION * trial.change
+        if error > VISIBLE_BIAS and not choice.warning:
+            return self._warned(choice, error, f"as measured by halving it. {self._remedy(choice)}")
+        return choice
 
-    def judge(self, step: float) -> None:
-        """Refuses a given step that makes the scheme unstable, and warns of one that is visibly biased."""
-        self.choose_exact_part(step)
-        growth = self._advisor().false_growth(self.scheme, step)
-        if growth * self._model.setup.duration > 1:
-            raise InputError(
-                f"{self._subject(step)} is itself unstable: a mode that should not grow does, at {growth:.3g}. "
-                f"{self._remedy(step)}."
-            )
-        trial = self._fly(step, VISIBLE_BIAS)
-        self.predict_at(step, self._reach)
-        self._judge_trial(step, trial)
+    def _subject(self, choice: StepChoice) -> str:
+        unit = " s" if self._setup.si else ""
+        return f'At a run.step of {choice.step:.3g}{unit} the scheme "{choice.scheme.name}"'
 
-    def measure_further(self, step: float, seconds: float) -> None:
-        """A large run can afford to be checked beyond where the first trial ended."""
-        if (
-            self._trial
-            and not (self._trial.complete or self._stationary or self.warned)
-            and seconds > 2 * PILOT_SECONDS
-        ):
-            self._judge_trial(step, self._fly(step, VISIBLE_BIAS, seconds))
-
-    def _judge_trial(self, step: float, trial: Trial) -> None:
-        if not self.warned and (error := 1.0 if trial.stopped else _EXTRAPOLATION * trial.change) > VISIBLE_BIAS:
-            self._warn(step, error, f"as measured by halving it. {self._remedy(step)}")
-
-    def predict_at(self, step: float, reach: Mapping[str, np.ndarray]) -> None:
-        """Warns if the linearised equations show the step to be biased as far out as `reach`."""
-        if not self.warned and (bias := self._advisor(reach).bias(self.scheme, step)) > VISIBLE_BIAS:
-            self._reach = {name: np.fmax(self._reach[name], reach[name]) for name in self._reach}
-            self._warn(step, bias, f"by estimate. {self._remedy(step)}")
-
-    def _subject(self, step: float) -> str:
-        return f'At a run.step of {step:.3g}{" s" if self._model.setup.si else ""} the scheme "{self.scheme.name}"'
-
-    def _remedy(self, step: float) -> str:
-        si, good = self._model.setup.si, self._shortened(min(self._predicted(self.scheme), step / 2))
-        remedy = f"Use {keys({'run.step': rounded(good)}, si)}"
-        if self.scheme.drift_order == 1:
-            remedy += f", or {keys({'run.scheme': 'auto', 'run.step': rounded(self._predicted(SCHEMES[DEFAULT]))}, si)}"
+    def _remedy(self, choice: StepChoice) -> str:
+        shorter = min(self._predicted(choice), choice.step / 2)
+        good = self._shortened(replace(choice, step=shorter))
+        remedy = f"Use {keys({'run.step': rounded(good.step)}, self._setup.si)}"
+        if choice.scheme.drift_order == 1:
+            by_default = self._predicted(replace(good, scheme=SCHEMES[DEFAULT]))
+            remedy += f", or {keys({'run.scheme': 'auto', 'run.step': rounded(by_default)}, self._setup.si)}"
         return remedy
 
-    def _warn(self, step: float, error: float, ending: str) -> None:
+    def _warned(self, choice: StepChoice, error: float, ending: str) -> StepChoice:
         size = f"{error:.0%}" if error < 1 else "as much as their own size"
-        self.warned = f"{self._subject(step)} is biased: means, variances or rates are off by {size}, {ending}."
-        self._warnings.add(self.warned)
+        warning = f"{self._subject(choice)} is biased: means, variances or rates are off by {size}, {ending}."
+        self._warnings.add(warning)
+        return replace(choice, warning=warning)
+
+
+def _usable(scheme: Scheme, problem: Problem, warnings: Warnings) -> Scheme:
+    """A result's own setup may name a scheme with exact noise, and be run again with a model that cannot use it."""
+    if not scheme.exact_noise or has_constant_noise(problem):
+        return scheme
+    warnings.add(
+        f'run.scheme = "{scheme.name}" needs noise that depends on neither state nor time, so '
+        f'"{DEFAULT}" is used. Use run.scheme = "auto".'
+    )
+    return SCHEMES[DEFAULT]
+
+
+def _kind_of_run(model: Model, lines: Lines) -> str:
+    """A key of _PREDICTED."""
+    if not model.noisy:
+        return "noise-free"
+    if model.scales.far is None:  # nothing is known of these equations, so measurement must decide
+        return "own"
+    if lines.stationary:
+        return "stationary"
+    if model.operating_point.orbits is not None and lines.stable:
+        return "orbit"
+    return "transient"
+
+
+def _reach_of_start(model: Model) -> Reach:
+    centre = model.operating_point.named(model.operating_point.start)
+    mean, mean_square = {}, {}
+    for name in model.modes:
+        mean[name] = centre[name][:, None]
+        mean_square[name] = abs(mean[name]) ** 2 + _START_DEVIATIONS**2 * model.start.variance[name][:, None]
+    return model.reach(mean, mean_square)
+
+
+def _farthest(reach: Reach, other: Reach) -> Reach:
+    """`other` need not know of every mode."""
+    return {name: np.fmax(size, other.get(name, size)) for name, size in reach.items()}

@@ -3,7 +3,7 @@
 from hoomsde.common.paths import FilePath
 from hoomsde.errors import Warnings
 from hoomsde.models import build_model
-from hoomsde.planning.plan import Plan
+from hoomsde.planning.plan import make_plan
 from hoomsde.runfile import Setup
 from hoomsde.studies.run import as_setup
 from integrators.tracing.source import readable_source
@@ -21,6 +21,7 @@ def code(setup: Setup | FilePath) -> str:
     >>> "def kick(" in hoomsde.code(hoomsde.setup("warm", run={"duration": 100}))
     True
     """
-    plan = Plan(build_model([as_setup(setup)]), 0, Warnings())
-    heading = f"# The scheme {plan.scheme}, at a step of {plan.frame.clock.step:.6g}.\n"
+    setup = as_setup(setup)
+    plan = make_plan(setup, build_model([setup]), 0, Warnings())
+    heading = f"# The scheme {plan.stepping.scheme}, at a step of {plan.stepping.clock.step:.6g}.\n"
     return heading + readable_source(plan.job.route.stepper.kernel)

@@ -18,6 +18,7 @@ from hoomsde.engine.job import size_in_bytes
 from hoomsde.engine.pools import check_pool, open_pool
 from hoomsde.errors import InputError, StorageError, TooLargeError
 from hoomsde.limits import MAX_CORE_YEARS
+from hoomsde.planning.description import describe
 from hoomsde.planning.quicker import Axes, least_seconds, quicker_keys
 from hoomsde.planning.resources import check_disk, check_memory
 from hoomsde.results import hdf5
@@ -121,11 +122,13 @@ class Execution:
                 else f"Resuming {self.path}."
             )
         for plan in study.plans[:3]:
-            self._say(plan.describe())
+            self._say(describe(plan))
         seconds = sum(plan.job.seconds(work.first_trajectory) / min(cores, plan.job.batches()) for plan in study.plans)
         if seconds > _LONG_RUN_SECONDS:  # said even to a caller who wants no progress, who may think that it hangs
+            jobs = [plan.job for plan in study.plans]
             steps = sum(
-                p.job.route.fine_steps * p.frame.points * (p.trajectories - work.first_trajectory) for p in study.plans
+                job.route.fine_steps * job.frame.points * (job.frame.trajectories - work.first_trajectory)
+                for job in jobs
             )
             time = f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.3g} h"
             print(

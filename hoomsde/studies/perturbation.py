@@ -29,12 +29,12 @@ def follow_perturbations(setups: Sequence[Setup]) -> np.ndarray:
     devices = [in_frame(setup) for setup in setups]
     setups = [replace(setup, device=device) for setup, device in zip(setups, devices, strict=True)]
     model, scale = build_model(setups), np.array([_scale(device) for device in devices])
-    duration, mirrors = model.setup.duration, slice(len(devices[0].cavities), None)
+    duration, mirrors = setups[0].duration, slice(len(devices[0].cavities), None)
     rest = _amplitudes(model, model.operating_point.centre)
     brightest = [
         sum(2 * c.drive.peak for c in d.cavities) / min((c.kappa for c in d.cavities), default=1) for d in devices
     ]
-    paths = _paths(model, _NUDGE * scale, np.array(brightest))
+    paths = _paths(model, duration, _NUDGE * scale, np.array(brightest))
     # Light and mirror may trade the motion back and forth, so the distance counts both.
     swing, distance = (np.linalg.norm((paths - rest)[..., part], axis=-1) for part in (mirrors, slice(None)))
 
@@ -81,7 +81,7 @@ def _direction(model: Model) -> np.ndarray:
     return np.pad(leading / np.linalg.norm(leading, axis=1, keepdims=True), ((0, 0), (0, layout.size - rows)))
 
 
-def _paths(model: Model, nudge: np.ndarray, brightest: np.ndarray) -> np.ndarray:
+def _paths(model: Model, duration: float, nudge: np.ndarray, brightest: np.ndarray) -> np.ndarray:
     """(samples, points, modes). Whenever the motion outgrows the step, that stretch is retaken at a shorter one."""
     point, points, mirrors = model.operating_point, np.arange(len(nudge)), model.mirrors
     rest, layout = point.named(point.centre), model.problem.sde.layout
@@ -93,7 +93,7 @@ def _paths(model: Model, nudge: np.ndarray, brightest: np.ndarray) -> np.ndarray
             reach = {
                 name: 1.3 * size + (0.3 * nudge / _NUDGE if name in mirrors else 0) for name, size in reach.items()
             }
-            stepper = _stepper(model, reach)
+            stepper = _stepper(model, duration, reach)
         ensemble = Ensemble.start(stepper.kernel, x, 0, points, points)
         steps = _SAMPLES // _STRETCHES * stepper.clock.steps_per_sample
         samples = stepper.advance(ensemble, steps).samples[..., : len(points)].mT
@@ -108,9 +108,9 @@ def _paths(model: Model, nudge: np.ndarray, brightest: np.ndarray) -> np.ndarray
     return np.concatenate(paths)
 
 
-def _stepper(model: Model, reach: dict[str, np.ndarray]) -> Stepper:
-    advisor = StepAdvisor(model.problem, model.probes(reach), model.setup.duration)
-    interval = model.setup.duration / _SAMPLES
+def _stepper(model: Model, duration: float, reach: dict[str, np.ndarray]) -> Stepper:
+    advisor = StepAdvisor(model.problem, model.probes(reach), duration)
+    interval = duration / _SAMPLES
     steps = int(np.ceil(interval / advisor.step_for(SCHEMES[DEFAULT], _BIAS)))
     if steps > 10**6:
         raise InputError("At the strongest drives the map needs over 2e9 steps a point. Lower the drive, or periods.")

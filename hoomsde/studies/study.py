@@ -11,8 +11,10 @@ import numpy as np
 from hoomsde.common.dataset import Dataset, Datasets, Units, is_tally
 from hoomsde.engine.observers.tallies import Totals
 from hoomsde.errors import Warnings
-from hoomsde.models import Model, build_model
-from hoomsde.planning.plan import Plan
+from hoomsde.models import build_model
+from hoomsde.planning.description import resolved_keys
+from hoomsde.planning.outcome import Outcome, outcome_of
+from hoomsde.planning.plan import Plan, make_plan
 from hoomsde.results.checkpoint import Identity
 from hoomsde.results.grid import at_point
 from hoomsde.results.hdf5 import FORMAT_VERSION
@@ -31,25 +33,30 @@ class Study:
     def __init__(self, setup: Setup, seed: int, static_mean: bool = False) -> None:
         self.kind, self.warnings, self._static_mean = "custom" if setup.equations else "run", Warnings(), static_mean
         setup.warn_of_waveforms()
-        self.plans: Sequence[Plan] = [Plan(build_model([setup]), seed, self.warnings, static_mean=static_mean)]
-        self.run_file = setup.resolved(**self.plans[0].resolved).to_toml()
+        plan = make_plan(setup, build_model([setup]), seed, self.warnings, static_mean=static_mean)
+        self.plans: Sequence[Plan] = [plan]
+        self.run_file = setup.resolved(**resolved_keys(plan)).to_toml()
         self.inputs = waveforms_of(setup)
         """What the result must hold beside the run file to stand alone."""
 
     def attributes(self) -> dict[str, Any]:
-        attributes = {"kind": self.kind, "run_file": self.run_file, "unsettled": self.plans[0].unsettled}
-        attributes["biased_step"] = self.plans[0].biased_step
-        return attributes | described(self.plans[0].model) | ({"static_mean": 1} if self._static_mean else {})
+        attributes = {"kind": self.kind, "run_file": self.run_file} | described(self.plans[0])
+        return attributes | ({"static_mean": 1} if self._static_mean else {})
 
-    def datasets(self, totals: Sequence[Totals]) -> Datasets:
-        (plan,), (own,) = self.plans, totals
+    def findings(self, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+        """The attributes that only the finished run gives."""
+        (outcome,) = outcomes
+        return {"unsettled": outcome.unsettled, "biased_step": outcome.biased_step}
+
+    def datasets(self, totals: Sequence[Totals], outcomes: Sequence[Outcome]) -> Datasets:
+        (plan,), (own,), (outcome,) = self.plans, totals, outcomes
         tallies = {path: Dataset(values, "internal") for path, values in own.items() if is_tally(path)}
-        datasets, setup = at_point(plan.report(own), 0) | tallies, plan.model.setup
+        datasets, setup = at_point(outcome.datasets, 0) | tallies, plan.setup
         for k, cavity in enumerate(setup.device.cavities if setup.device else ()):
             if not cavity.drive.constant:
                 alpha = cavity.drive.for_duration(setup.duration).average(datasets["time"].values)
                 datasets[f"drives/{cavity.name}" if k else "drive"] = Dataset(
-                    alpha, plan.model.units.rate, ("interval_time",)
+                    alpha, Units(setup.si).rate, ("interval_time",)
                 )
         return datasets
 
@@ -57,14 +64,17 @@ class Study:
         return identity_of(self.attributes(), self.inputs)
 
     def result(self, totals: Sequence[Totals]) -> Result:
-        datasets = self.datasets(totals) | self.inputs
-        return Result(stamp(self.warnings) | self.attributes(), datasets, self.plans[0].model.setup.equations)
+        outcomes = [outcome_of(plan, own, self.warnings) for plan, own in zip(self.plans, totals, strict=True)]
+        datasets = self.datasets(totals, outcomes) | self.inputs
+        attributes = stamp(self.warnings) | self.attributes() | self.findings(outcomes)
+        return Result(attributes, datasets, self.plans[0].setup.equations)
 
 
-def described(model: Model) -> dict[str, Any]:
+def described(plan: Plan) -> dict[str, Any]:
     """The attributes that say what a result's variables are."""
+    model = plan.model
     roles = {"modes": model.modes, "mirrors": model.mirrors, "outputs": model.outputs, "vacuum": dict(model.vacuum)}
-    attributes, own = {"noisy": int(model.noisy), "roles": json.dumps(roles)}, model.setup.equations
+    attributes, own = {"noisy": int(model.noisy), "roles": json.dumps(roles)}, plan.setup.equations
     return attributes | ({"equations": str(own), "equation_trees": own.to_json()} if own else {})
 
 

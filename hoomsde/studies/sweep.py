@@ -17,7 +17,9 @@ from hoomsde.engine.observers.tallies import Totals
 from hoomsde.errors import InputError, Warnings
 from hoomsde.limits import MAX_GRID_POINTS
 from hoomsde.models import Model, build_model
-from hoomsde.planning.plan import Plan
+from hoomsde.planning.description import resolved_keys
+from hoomsde.planning.outcome import Outcome
+from hoomsde.planning.plan import make_plan
 from hoomsde.planning.resources import check_memory
 from hoomsde.results.grid import at_point, in_own_group, on_grid
 from hoomsde.results.result import Result
@@ -84,21 +86,26 @@ class _Sweep(Study):
             if any(key.endswith(SOURCE_KEYS) for key in axes):
                 waveforms |= {f"point_{index}_{name}": table for name, table in setup.waveforms.items()}
         self._members = [list(group) for group in groups.values()]
-        models = (build_model(list(group.values())) for group in groups.values())
-        self.plans = [Plan(model, model.setup.run.seed or 0, self.warnings, in_sweep=True) for model in models]
+        self.plans = [
+            make_plan(setups[0], build_model(setups), setups[0].run.seed or 0, self.warnings, in_sweep=True)
+            for setups in (list(group.values()) for group in groups.values())
+        ]
         self.run_file = base.to_toml()
         self.inputs = waveforms_of(base) | waveform_datasets(waveforms, Units(base.si)) | axis_datasets(axes)
 
     def attributes(self) -> dict[str, Any]:
-        plans = [plan.resolved | {"attributes": described(plan.model)} for plan in self.plans]
+        plans = [resolved_keys(plan) | {"attributes": described(plan)} for plan in self.plans]
         grid = {"axes": json.dumps(self._axes, default=_pair), "plans": json.dumps(plans)}
-        return {"kind": self.kind, "run_file": self.run_file} | described(self.plans[0].model) | grid
+        return {"kind": self.kind, "run_file": self.run_file} | described(self.plans[0]) | grid
 
-    def datasets(self, totals: Sequence[Totals]) -> Datasets:
+    def findings(self, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+        return {}
+
+    def datasets(self, totals: Sequence[Totals], outcomes: Sequence[Outcome]) -> Datasets:
         shape, labels = tuple(map(len, self._axes.values())), tuple(f"axes/{key}" for key in self._axes)
-        reports = [plan.report(part) for plan, part in zip(self.plans, totals, strict=True)]
+        reports = [outcome.datasets for outcome in outcomes]
         summaries = [
-            _summary(plan.model, report) | {"plan": np.full(plan.model.points, k)}
+            _summary(plan.setup, plan.model, report) | {"plan": np.full(plan.model.points, k)}
             for k, (plan, report) in enumerate(zip(self.plans, reports, strict=True))
         ]
         order = np.argsort(np.concatenate(self._members))
@@ -135,7 +142,7 @@ def _structure(setup: Setup, changes: Mapping[str, Any]) -> Any:
     return *models, run, repr(output), repr(offsets), device, setup.pulsed
 
 
-def _summary(model: Model, report: Datasets) -> dict[str, np.ndarray]:
+def _summary(setup: Setup, model: Model, report: Datasets) -> dict[str, np.ndarray]:
     """Occupations at the end and averaged after settling. NaN where no trajectory remains."""
     remaining, summary = report["remaining"].values[:, -1], {}
     present = np.where(remaining > 0, 1.0, np.nan)
@@ -152,9 +159,9 @@ def _summary(model: Model, report: Datasets) -> dict[str, np.ndarray]:
 
     for mode in model.modes:
         add(f"occupation/{mode}", mode, about_mean=model.noisy)
-    if model.setup.device:
+    if setup.device:
         rest = model.operating_point.named(model.operating_point.centre)
-        for cavity in model.setup.device.structure.cavities[:1]:
+        for cavity in setup.device.structure.cavities[:1]:
             add("photons", cavity, about_mean=False)
             summary["n_bar"] = abs(rest[cavity]) ** 2
         for mirror in model.mirrors[:1]:
