@@ -52,6 +52,18 @@ def noise_factor(jacobian: np.ndarray, diffusion: np.ndarray, h: float) -> np.nd
     return spread[..., :, None] * scaled_axes @ axes.mT
 
 
+def solve_each(matrices: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """Solves each of a stack (..., n, n) for its `sides` (..., n, k). A singular one gives NaN, and spoils no other."""
+    try:
+        return np.linalg.solve(matrices, sides)
+    except np.linalg.LinAlgError:
+        with np.errstate(all="ignore"):
+            regular = np.isfinite(np.linalg.slogdet(matrices).logabsdet)
+        solutions = np.full(sides.shape, np.nan, np.result_type(matrices, sides))
+        solutions[regular] = np.linalg.solve(matrices[regular], sides[regular])
+        return solutions
+
+
 def reachable(jacobian: np.ndarray) -> np.ndarray:
     """(n, n): whether variable j acts on variable i, directly or not, in any matrix of the stack."""
     size = jacobian.shape[-1]

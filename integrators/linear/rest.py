@@ -12,6 +12,7 @@ import numpy as np
 from integrators.linear import algebra, collocation
 from integrators.linear.doubling import doubled_excess, fastest_rate, halvings, taylor_series
 from integrators.linear.dynamics import Dynamics
+from integrators.linear.newton import Drift, newton
 from integrators.linear.steady import ExactSteps
 from integrators.linear.transition import Transition, about, composed, extended, running_products
 from integrators.linear.windows import LEAST_SHARE, TINY, Window
@@ -33,7 +34,8 @@ class Rest:
 
     def __init__(self, dynamics: Dynamics, guess: np.ndarray) -> None:
         self._states = dynamics.states
-        self._x = _point_of_rest(dynamics, guess)
+        roots, _ = newton(Drift(dynamics.sde, dynamics.constants), guess[None], iterations=_NEWTON_ITERATIONS)
+        self._x = roots[0]
         diffusion = dynamics.diffusion(self._x, {})
         self._matrix, power = extended(dynamics.jacobian(self._x, {}), dynamics.drift(self._x, {}), diffusion)
         # Pₖ = ∂(G Gᵀ)/∂xₖ, and the last is G Gᵀ itself.
@@ -168,16 +170,3 @@ class Rest:
             noises = flow @ noises @ flow.T + np.tensordot(flow, noises, (0, 0))
             excess = doubled_excess(excess, excess)
         return excess + identity, noises
-
-
-def _point_of_rest(dynamics: Dynamics, guess: np.ndarray) -> np.ndarray:
-    """Newton's method, by least squares because J may be singular."""
-    states = dynamics.states
-    x = guess
-    for _ in range(_NEWTON_ITERATIONS):
-        jacobian = dynamics.jacobian(x, {})[:states, :states]
-        drift = dynamics.drift(x, {})[:states]
-        if not (np.isfinite(jacobian).all() and np.isfinite(drift).all()):
-            break
-        x = x - np.linalg.lstsq(jacobian, drift)[0]
-    return x
