@@ -101,6 +101,31 @@ class Numeric:
         )
         return columns.swapaxes(-1, -2)
 
+    def linearised_states(self, x: np.ndarray, values: Values) -> tuple[np.ndarray, np.ndarray]:
+        """`jacobian` and `diffusion` of the states alone, at very many points: (rows, rows, points), (rows, m, points).
+
+        `x` is (points, rows), without the integrals. With the points last, NumPy's inner loops are long and quick.
+        """
+        symbols = self._symbols
+        layout = symbols.layout
+        points, rows = x.shape
+        states = len(symbols.states)
+        known = {s: layout.take(x, s.name) for s in symbols.states} | self._coefficients(values)
+        units = np.eye(rows, layout.size)[:, None]
+        known |= {along: layout.take(units, s.name) for s, along in symbols.directions.items()}
+        known |= {dW: symbols.noise_layout.take(self._unit_noises[:, None], dW.name) for dW in symbols.noises}
+
+        def matrices(sides: Sequence[sp.Expr], columns: int) -> np.ndarray:
+            stack = np.empty((rows, columns, points))
+            for state, value in zip(symbols.states, evaluate(sides[:states], known), strict=True):
+                row = layout.rows(state.name).start
+                stack[row] = np.real(value)
+                if layout.is_complex(state.name):
+                    stack[row + 1] = np.imag(value)
+            return stack
+
+        return matrices(self.drift_derivative, rows), matrices(self._diffusion, symbols.noise_layout.size)
+
     def probes(self) -> tuple[np.ndarray, dict[Any, np.ndarray]]:
         """Fixed random states (probes, n) and values (probes), at which identities and zeros can be told.
 

@@ -1,18 +1,25 @@
 """Noise-free motion, and the Gaussian fluctuations of the equations linearised about it.
 
 The equations at one point   dynamics
+Fixed points                 newton
 Orbits                       orbit (a sum of lines), balance (finds one), lattice (its basic frequencies),
                              torus (a grid of their phases)
 Exact steps                  doubling (the method), algebra (exp(J h), and J's structure), transition (Φ and Q)
   on an orbit                steady, resolution (how fine a grid it needs)
   along any motion           transient, which joins windows of collocation on a mesh, and exact steps near rest
-Statistics                   moments (in time), fluctuations (in the long run) with lifted and transfer
+Statistics in time           moments
+Statistics in the long run   system (all points), fluctuations (one point), transfer (spectra and responses)
+  at fixed points            constant (stability and covariance), lyapunov (his equation, for stacks)
+  on an orbit                lifted
 Numbers for the kernels      flow and linear_part (exponential schemes), maps (exact steps)
 """
 
 from integrators.linear.balance import find_orbit
-from integrators.linear.fluctuations import Fluctuations
+from integrators.linear.fluctuations import PointSystem
 from integrators.linear.moments import history
 from integrators.linear.orbit import Orbit
+from integrators.linear.system import LinearSystem
 
-__all__ = ["Fluctuations", "Orbit", "find_orbit", "history"]
+__all__ = ["Fluctuations", "LinearSystem", "Orbit", "PointSystem", "find_orbit", "history"]
+
+Fluctuations = PointSystem

@@ -8,7 +8,7 @@ import sympy as sp
 
 from integrators import SDE, SDEError, dt
 from integrators.equations.problem import Problem
-from integrators.linear import Fluctuations, Orbit, find_orbit, history
+from integrators.linear import LinearSystem, Orbit, find_orbit, history
 from integrators.linear.maps import cholesky
 from integrators.stepping.ensemble import Clock, Ensemble
 from integrators.stepping.exact import ExactStepper
@@ -52,7 +52,9 @@ def test_a_long_step_on_an_orbit_ends_in_its_own_covariance():
     orbit = find_orbit(problem, DARK)
     mean, covariance = history(problem, orbit, VACUUM, times)
     np.testing.assert_allclose(mean[:, :4], orbit(times), atol=1e-9)
-    np.testing.assert_allclose(covariance[1:, :4, :4], Fluctuations(problem, orbit).covariance(times[1:]), atol=1e-6)
+    np.testing.assert_allclose(
+        covariance[1:, :4, :4], LinearSystem(problem, [orbit]).at(0).covariance(times[1:]), atol=1e-6
+    )
 
 
 def test_a_mirror_swings_freely_through_a_long_wait():
@@ -97,7 +99,9 @@ def test_a_quadrature_of_a_turning_output_has_the_spectrum_of_its_long_integral(
     problem, length = o.driven(o.Lines([0.0, -2.0], [6.0, 4.0]), o.equations(turning=TURNING), turn=turn), 1e6
     orbit = find_orbit(problem, DARK)
     covariance = history(problem, orbit, VACUUM, np.array([0, length]))[1][1, 4:, 4:] / length
-    spectra = [Fluctuations(problem, orbit).spectrum("out", w, np.zeros(1))[0] for w in [(1, 0), (0, 1), (1, 1)]]
+    spectra = [
+        LinearSystem(problem, [orbit]).at(0).spectrum("out", w, np.zeros(1))[0] for w in [(1, 0), (0, 1), (1, 1)]
+    ]
     np.testing.assert_allclose(spectra, [*covariance.diagonal(), covariance.sum()], rtol=1e-4)
     assert (np.ptp(np.linalg.eigvalsh(covariance)) > 0.01) == (turn == 1)
 
@@ -109,7 +113,7 @@ def test_a_carrier_moves_the_spectrum_and_turns_the_history():
     a, pieces = own[:, 0] + 1j * own[:, 1], np.diff(own[:, 4] + 1j * own[:, 5])
     np.testing.assert_allclose(turned[:, 0] + 1j * turned[:, 1], a * np.exp(-2j * times), atol=1e-7)
     assert complex(*turned[-1, 4:]) == pytest.approx(pieces @ np.exp(-1j * (times[1:] + times[:-1])), rel=1e-4)
-    empty = Fluctuations(o.driven(0.0, turning.sde, turn=2.0), Orbit.fixed(DARK))
+    empty = LinearSystem(o.driven(0.0, turning.sde, turn=2.0), [Orbit.fixed(DARK)]).at(0)
     np.testing.assert_allclose(empty.lines("a", (1, 1j)), [-0.3 - 3j])
     np.testing.assert_allclose(empty.spectrum("a", (1, 1j), times), 0.3 / (0.09 + (times + 3) ** 2))
 

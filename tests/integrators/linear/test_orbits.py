@@ -6,7 +6,7 @@ import sympy as sp
 
 from integrators import SDE, SDEError, dt
 from integrators.equations.problem import Problem
-from integrators.linear import Fluctuations, Orbit, find_orbit
+from integrators.linear import LinearSystem, Orbit, find_orbit
 from integrators.linear.lattice import integer_basis
 from tests.integrators.linear import oscillators as o
 
@@ -16,7 +16,7 @@ THREE = o.Lines([0.0, -(2**0.5), np.pi / 4], [6.0, 3.0, 2.0j])
 
 def about_orbit(problem):
     orbit = find_orbit(problem, np.zeros(problem.sde.state_rows))
-    return orbit, Fluctuations(problem, orbit)
+    return orbit, LinearSystem(problem, [orbit]).at(0)
 
 
 def area(fluctuations, name, weights):
@@ -95,7 +95,7 @@ def test_a_constant_does_not_spoil_the_rest():
     x, level, dW = sp.symbols("x level dW", real=True)
     problem = Problem(SDE({x: (level - 2 * x) * dt + dW, level: 0}, [dW]), {})
     orbit = find_orbit(problem, np.array([0.0, 3.0]))
-    fluctuations = Fluctuations(problem, orbit)
+    fluctuations = LinearSystem(problem, [orbit]).at(0)
     assert orbit.static
     np.testing.assert_allclose(orbit.centre, [1.5, 3])
     np.testing.assert_allclose(fluctuations.mean_covariance, [[0.25, 0], [0, 0]], atol=1e-14)
@@ -104,7 +104,7 @@ def test_a_constant_does_not_spoil_the_rest():
 
 
 def test_an_empty_cavity_reflects_vacuum_and_a_probe():
-    fluctuations, omega = Fluctuations(o.driven(0.0), Orbit.fixed(np.zeros(4))), np.linspace(-3, 3, 10**5)
+    fluctuations, omega = LinearSystem(o.driven(0.0), [Orbit.fixed(np.zeros(4))]).at(0), np.linspace(-3, 3, 10**5)
     np.testing.assert_allclose(fluctuations.spectrum("out", (1, 1j), omega), 0.5, rtol=1e-11)
     assert not len(fluctuations.lines("out", (1, 1j)))
     np.testing.assert_allclose(fluctuations.lines("a", (1, 1j)), [-0.3 - 1j])
