@@ -13,53 +13,47 @@ from hoomsde.models.quantities import Quantity
 from hoomsde.runfile.settings import ModelSettings
 from integrators.equations.layout import Layout
 from integrators.linear import algebra
+from integrators.linear.maps import cholesky
+from integrators.linear.transfer import Transfer
 
-_CHUNK = 2**14
 _LARGEST_DENSE_MAP = 32
 
 
 @dataclass(frozen=True)
 class Stationary:
-    """In real rows, the integral a_out last. `mean_noise` is E G, and `noise_power` is E G Gᵀ."""
+    """J (n, n) and G (n, noises) in real rows: those of the `states`, and then the integral a_out.
+
+    Where the noise depends on the state, `noise` is a constant G with the same mean G Gᵀ, and so the same spectra.
+    """
 
     layout: Layout
     states: int
     jacobian: np.ndarray
-    mean_noise: np.ndarray
-    noise_power: np.ndarray
-
-    def _reading(self, quantity: Quantity) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """y dt = c·x dt + d·dW. Returns the rows that reach y, c on those, and d."""
-        weights, rows = np.zeros(self.layout.size, complex), self.layout.rows(quantity.source)
-        weights[rows] = quantity.weights[: rows.stop - rows.start]
-        direct = weights[self.states :] @ self.mean_noise[self.states :]
-        reading = weights[: self.states] + weights[self.states :] @ self.jacobian[self.states :, : self.states]
-        reaching = np.flatnonzero(algebra.reachable(self.jacobian)[rows, : self.states].any(axis=0))
-        return reaching, reading[reaching], direct
+    noise: np.ndarray
 
     def lines(self, quantity: Quantity) -> np.ndarray:
         """The eigenvalues that reach it: each is a line at Im λ, of full width −2 Re λ."""
-        return algebra.eigenvalues(algebra.block(self.jacobian, self._reading(quantity)[0]))
+        return algebra.eigenvalues(algebra.block(self.jacobian, self._reaching(quantity)))
 
     def spectrum(self, quantity: Quantity, omega: np.ndarray) -> np.ndarray:
-        """S = r Q r† + 2 Re(r E[G] d†) + d d†, with r = c (iω − J)⁻¹ and Q = E G Gᵀ."""
-        from scipy.linalg import schur
+        """S = |c (iω − J)⁻¹ G + d|², for the quantity y dt = c·x dt + d·dW. It has the shape of `omega`."""
+        weights = np.zeros(self.layout.size, complex)
+        source = self.layout.rows(quantity.source)
+        weights[source] = quantity.weights[: source.stop - source.start]
 
-        rows, reading, direct = self._reading(quantity)
-        balanced, scale = _balanced(algebra.block(self.jacobian, rows))
-        triangle, basis = schur(balanced, output="complex")
-        into = basis.conj().T / scale
-        power = into @ algebra.block(self.noise_power, rows) @ into.conj().T
-        source, cross = (reading * scale) @ basis, into @ self.mean_noise[rows] @ direct.conj()
-        flat = np.ravel(omega)
-        density = np.empty(len(flat))
-        for first in range(0, len(flat), _CHUNK):
-            part = flat[first : first + _CHUNK]
-            r = np.empty((len(rows), len(part)), complex)
-            for k in range(len(rows)):
-                r[k] = (source[k] + triangle[:k, k] @ r[:k]) / (1j * part - triangle[k, k])
-            density[first : first + _CHUNK] = (((power.T @ r) * r.conj()).sum(axis=0) + 2 * cross @ r).real
-        return (density + (abs(direct) ** 2).sum()).reshape(np.shape(omega))
+        rows = self._reaching(quantity)
+        integrals = slice(self.states, None)
+        reading = weights[rows] + weights[integrals] @ self.jacobian[integrals, rows]
+        direct = weights[integrals] @ self.noise[integrals]
+
+        matrix, scale = _balanced(algebra.block(self.jacobian, rows))
+        transfer = Transfer(matrix, self.noise[rows] / scale[:, None], reading * scale, direct)
+        return transfer.power(np.asarray(omega, float))
+
+    def _reaching(self, quantity: Quantity) -> np.ndarray:
+        """The rows of the states on which it depends."""
+        linked = algebra.reachable(self.jacobian)
+        return np.flatnonzero(linked[self.layout.rows(quantity.source), : self.states].any(axis=0))
 
 
 def _balanced(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -92,7 +86,7 @@ class Linearised:
     def with_frozen_noise(self) -> Stationary:
         """G at the working point: exact where the noise is additive."""
         noise = self._sde.numeric.diffusion(self._x, self._values)
-        return Stationary(self._sde.layout, self._sde.state_rows, self._jacobian, noise, noise @ noise.T)
+        return Stationary(self._sde.layout, self._sde.state_rows, self._jacobian, noise)
 
     def with_closed_moments(self) -> Stationary:
         """For a mean-field hierarchy. G is linear in the basis and b is Gaussian, so second moments close."""
@@ -112,7 +106,10 @@ class Linearised:
         grid = np.stack(np.meshgrid(nodes, nodes), axis=-1).reshape(-1, 2)
         states[:, self._b] += grid * np.sqrt(self._system.n_thermal + 0.5)
         noise = numeric.diffusion(states, self._values)
-        power = np.einsum("p,pij,pkj->ik", weights, noise, noise)
+        mean_noise = np.tensordot(weights, noise, 1)
+        deviations = noise - mean_noise
+        excess = np.einsum("p,pij,pkj->ik", weights, deviations, deviations)
+        power = mean_noise @ mean_noise.T + excess
 
         # High powers of a warm b dwarf a, whose digits only a scale that follows the noise can keep.
         kicks = np.sqrt(np.diagonal(power)[basis]) / scale
@@ -123,10 +120,13 @@ class Linearised:
         covariance = spsolve(sparse.csc_array(_moment_map(drift, couplings)), -source).reshape(outer.shape)
         if not np.diagonal(covariance).min() > -1e-9 * abs(covariance).max():
             raise InputError("there is no stationary state: multiplicative noise makes the mean square grow")
-        power[basis[:, None], basis] += (couplings @ covariance @ couplings.mT).sum(axis=0) * outer
-        return Stationary(
-            self._sde.layout, self._sde.state_rows, self._jacobian, np.tensordot(weights, noise, 1), power
-        )
+        excess[basis[:, None], basis] += (couplings @ covariance @ couplings.mT).sum(axis=0) * outer
+
+        # What G's own fluctuations add to E G Gᵀ acts as further, independent noises.
+        # The top rungs' moments may have no correct digit, and a triangular factor keeps them from the lower ones.
+        (further_noise,) = cholesky((excess + excess.T)[None] / 2)
+        equivalent = np.hstack([mean_noise, further_noise])
+        return Stationary(self._sde.layout, self._sde.state_rows, self._jacobian, equivalent)
 
     def mean_square_rate(self) -> float | None:
         """The growth rate of √E|x|² in a mean-field hierarchy; None above ho15, where the map is too large."""
