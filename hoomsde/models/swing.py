@@ -6,6 +6,7 @@
 divided out, so that it is a smooth function of z².
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,8 @@ from hoomsde.device.system import System
 
 _LEAST_DEPTH = 1e-4
 _MOST_ITERATIONS = 60
+_QUICK_LENGTH = 16
+"""Multiples of this are quick to transform."""
 Coefficients = dict[str, np.ndarray]
 
 
@@ -22,11 +25,40 @@ def orders_for(depth: float) -> int:
     return int(np.ceil(depth + 2.3 * np.cbrt(depth) + 0.5))
 
 
+def orders_to_rounding(depth: float) -> int:
+    """Beyond this order, every Jₙ is lost in rounding."""
+    return int(depth + 10 * np.cbrt(depth) + 10)
+
+
 def bessel(depths: np.ndarray, highest: int) -> np.ndarray:
-    """Jₙ(z), (depths, n from −highest to highest): the Fourier coefficients of exp(i z sin θ)."""
-    count = 4 * (max(highest, orders_for(depths.max())) + 4)
-    series = np.fft.fft(np.exp(1j * depths[:, None] * np.sin(2 * np.pi * np.arange(count) / count))).real / count
+    """Jₙ(z), (depths, n from −highest to highest): the Fourier coefficients of exp(i z sin θ).
+
+    One transform gives every order, many times faster than `scipy.special.jv` gives them one by one.
+    """
+    # The order n is mixed with n − count, which must be negligible.
+    least = highest + max(highest, orders_to_rounding(abs(depths).max())) + 1
+    count = _QUICK_LENGTH * math.ceil(least / _QUICK_LENGTH)
+    phases = 2 * np.pi * np.arange(count) / count
+    series = np.fft.fft(np.exp(1j * depths[:, None] * np.sin(phases))).real / count
     return series[:, np.arange(-highest, highest + 1)]
+
+
+class Sidebands:
+    """The aₙ for α = 1, from the `bessels` Jₙ(z) and the `detunings` Δ′ + nΩ, both (depths, n)."""
+
+    def __init__(self, bessels: np.ndarray, detunings: np.ndarray, kappa: float) -> None:
+        self.h = kappa / 2 - 1j * detunings
+        self.a = -bessels / self.h
+
+    @property
+    def photons(self) -> np.ndarray:
+        """Σ |aₙ|², the mean of |a|²."""
+        return (abs(self.a) ** 2).sum(axis=1)
+
+    @property
+    def beat(self) -> np.ndarray:
+        """Σ aₙ₊₁ aₙ*, the part of |a|² that turns with the mirror."""
+        return (self.a[:, 1:] * self.a[:, :-1].conj()).sum(axis=1)
 
 
 class Swing:
@@ -49,18 +81,18 @@ class Swing:
                 break
         self.feedback = gain
         """How much of a change in the static shift comes back. At 1 the cavity is bistable."""
-        self._h = width - 1j * (detunings + shifts[:, None])
-        self._a = -self._bessel / self._h
+        self._sidebands = Sidebands(self._bessel, detunings + shifts[:, None], system.kappa)
+        self._h = self._sidebands.h
+        self._a = self._sidebands.a
 
     @property
     def photons(self) -> np.ndarray:
-        return (abs(self._a) ** 2).sum(axis=1)
+        return self._sidebands.photons
 
     @cached_property
     def rate(self) -> np.ndarray:
         """(i g0 / r) Σ aₙ₊₁ aₙ*, which is −Γ_opt/2 − iδΩ."""
-        beat = (_moved(self._a, 1) * self._a.conj()).sum(axis=1)
-        return 2j * self.system.g0**2 * beat / (self.system.omega_m * self.depths)
+        return 2j * self.system.g0**2 * self._sidebands.beat / (self.system.omega_m * self.depths)
 
     def line(self, order: int) -> np.ndarray:
         """The part of a that turns as exp(−i order θ)."""

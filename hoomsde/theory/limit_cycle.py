@@ -4,9 +4,9 @@ The mirror's position x = b + b* obeys x″ + Γ x′ + Ω₀² x = 2 g0 Ω |a|�
 taken to move as x̄ + 2 X cos ωt, which holds while Γ, Γ_opt and δΩ are small against Ω. With z = 2 g0 X/ω and
 Δ_eff = Δ + K ⟨|a|²⟩, the cavity then follows exactly
 
-    a = e^{iz sin ωt} Σₙ cₙ e^{inωt},     cₙ = α Jₙ(−z) / (i(Δ_eff − nω) − κ/2)
+    a = e^{iz sin ωt} Σₙ aₙ e^{−inωt},     aₙ = α Jₙ(z) / (i(Δ_eff + nω) − κ/2)
 
-and the part of |a|² that turns with X gives Ω₀² − ω² + iω Γ_opt = (2 g0 Ω / X) Σₙ cₙ cₙ₊₁*. That is solved for ω,
+and the part of |a|² that turns with X gives Ω₀² − ω² + iω Γ_opt = (2 g0 Ω / X) Σₙ aₙ₊₁ aₙ*. That is solved for ω,
 since a shift far below Ω still moves the sidebands across a narrow cavity. The amplitude B is the rms of b − b̄.
 """
 
@@ -16,6 +16,7 @@ import numpy as np
 
 from hoomsde.device.system import Numbers, System
 from hoomsde.errors import warn
+from hoomsde.models.swing import Sidebands, bessel, orders_to_rounding
 
 _LEAST_DEPTH = 1e-5
 """A smaller z is raised to this. Results are even in z, so they change by 1e-10, and 0/0 is avoided."""
@@ -49,11 +50,6 @@ class LimitCycle:
     """b̄."""
 
 
-def _term_count(depth: float) -> int:
-    """How many orders n, centred on 0, hold every Jₙ(z) above rounding."""
-    return 2 * int(depth + 10 * np.cbrt(depth) + 10)
-
-
 def _static_shift(pulls: np.ndarray, detunings: np.ndarray) -> np.ndarray:
     """The least root s of s = Σₙ pullsₙ / (¼ + (detuningsₙ + s)²) for each row, all in units of κ."""
 
@@ -84,23 +80,20 @@ def _static_shift(pulls: np.ndarray, detunings: np.ndarray) -> np.ndarray:
 def _harmonics(
     depth: np.ndarray, detuning: np.ndarray, omega: np.ndarray, pull: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Σ |cₙ|² and Σ cₙ cₙ₊₁* for |α| = κ = 1. Arguments are flat. `pull` is K |α|²; without it, Δ is Δ_eff."""
-    count = _term_count(depth.max())
-    orders = np.arange(count) - count // 2
-    # The Jₙ(−z) are the Fourier coefficients of e^{−iz sin θ}: one transform gives every order.
-    carrier = np.exp(-1j * depth[:, None] * np.sin(2 * np.pi * np.arange(count) / count))
-    bessel = np.fft.fftshift(np.fft.fft(carrier).real, axes=1) / count
-    detunings = detuning[:, None] - orders * omega[:, None]
+    """Σ |aₙ|² and Σ aₙ₊₁ aₙ* for |α| = κ = 1. Arguments are flat. `pull` is K |α|²; without it, Δ is Δ_eff."""
+    highest = orders_to_rounding(depth.max())
+    bessels = bessel(depth, highest)
+    detunings = detuning[:, None] + np.arange(-highest, highest + 1) * omega[:, None]
     if pull is not None:
-        detunings += _static_shift(pull[:, None] * bessel**2, detunings)[:, None]
-    sidebands = bessel / (1j * detunings - 0.5)
-    return np.sum(np.abs(sidebands) ** 2, axis=1), np.sum(sidebands[:, :-1] * sidebands[:, 1:].conj(), axis=1)
+        detunings += _static_shift(pull[:, None] * bessels**2, detunings)[:, None]
+    sidebands = Sidebands(bessels, detunings, kappa=1.0)
+    return sidebands.photons, sidebands.beat
 
 
 def _balance(
     sweep: np.ndarray, detuning: np.ndarray, omega_m: np.ndarray, gamma_m: np.ndarray, pull: np.ndarray
 ) -> np.ndarray:
-    """Γ_opt, ω and Σ |cₙ|² for |α| = κ = 1. Arguments are flat; `sweep` is 2 g0 B."""
+    """Γ_opt, ω and Σ |aₙ|² for |α| = κ = 1. Arguments are flat; `sweep` is 2 g0 B."""
     natural = omega_m**2 + gamma_m**2 / 4
     damping, omega, mean = found = np.array([0 * sweep, np.sqrt(natural), 0 * sweep])
     move, miss, k = np.zeros(len(sweep)), np.zeros(len(sweep)), np.arange(len(sweep))
@@ -138,7 +131,8 @@ def power_balance(system: System, alpha: Numbers, amplitude: Numbers) -> PowerBa
     if not np.isfinite(flat).all():
         raise ValueError("the power balance needs a finite system, alpha and amplitude")
     found = np.empty((3, flat.shape[1]))
-    at_once = max(1, _TERMS_AT_ONCE // _term_count(np.max(sweep / omega_m, initial=0)))
+    terms = 2 * orders_to_rounding(np.max(sweep / omega_m, initial=0))
+    at_once = max(1, _TERMS_AT_ONCE // terms)
     for first in range(0, flat.shape[1], at_once):
         found[:, first : first + at_once] = _balance(*flat[:, first : first + at_once])
     damping, frequency, mean = found.reshape(3, *arguments[0].shape)
@@ -150,7 +144,7 @@ def power_balance(system: System, alpha: Numbers, amplitude: Numbers) -> PowerBa
 def _deepest_cycle(system: System, alpha: complex) -> float:
     """A z beyond which |Γ_opt| < Γ.
 
-    Γ_opt = −(2 g0² κ |α|² / z) Σ Jₙ Jₙ₊₁ / Lₙ Lₙ₊₁ with Lₙ = (Δ_eff − nΩ)² + κ²/4. Each Jₙ² is under
+    Γ_opt = −(2 g0² κ |α|² / z) Σ Jₙ Jₙ₊₁ / Lₙ Lₙ₊₁ with Lₙ = (Δ_eff + nΩ)² + κ²/4. Each Jₙ² is under
     0.62 z^{−2/3} (Landau's bound), and the sum of the rest is under its integral plus its two peaks.
     """
     if system.gamma_m == 0:
