@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from hoomsde.studies.run import run
     from hoomsde.studies.stability import stability
     from hoomsde.studies.sweep import sweep
+    from hoomsde.studies.theory_map import theory_map
     from integrators import SDE, SDEError, dt, t
 
 refuse_hidden_integrators()
@@ -54,6 +55,7 @@ _HOMES = {
     "hoomsde.studies.run": ["run"],
     "hoomsde.studies.stability": ["stability"],
     "hoomsde.studies.sweep": ["sweep"],
+    "hoomsde.studies.theory_map": ["theory_map"],
     "integrators": ["SDE", "SDEError", "dt", "t"],
 }
 
@@ -61,7 +63,7 @@ __all__ = [
     "SDE", "HoomsdeWarning", "InputError", "Result", "SDEError", "Setup", "StorageError", "__version__",
     "check", "code", "compare", "counts", "custom", "demo", "dt", "fit_line", "growth", "histogram", "info", "load",
     "lyapunov", "open_result", "operator", "plot", "response", "run", "setup", "shot_statistics", "stability", "sweep",
-    "t", "template", "theory",
+    "t", "template", "theory", "theory_map",
 ]  # fmt: skip
 
 

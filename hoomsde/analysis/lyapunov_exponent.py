@@ -55,7 +55,7 @@ def _starts(result: Result, model: Model) -> States:
         turn = carrier_of(model, name)[0] * result.setup.duration
         starts[name] = np.resize(paths[name][:, -1], LANES) * (np.exp(1j * turn) if turn else 1)
     # Exactly on an unstable point, the flow would never leave it.
-    nudge = (1e-3 if model.mirrors else 1e-6 * model.scales.size) * np.exp(1j * (np.arange(LANES) + 0.5))
+    nudge = (1e-3 if model.mirrors else 1e-6 * model.hints.size) * np.exp(1j * (np.arange(LANES) + 0.5))
     for name in model.mirrors or model.modes:
         starts[name] = starts[name] + (nudge if np.iscomplexobj(starts[name]) else nudge.real)
     return starts
@@ -66,7 +66,7 @@ def _noise_free(setup: Setup, own: Model, starts: States, duration: float) -> Se
     run = RunSettings(duration, initial=initial, start=setup.run.start)
     output = OutputSettings(source=setup.output.source)
     bare = replace(setup, model=replace(setup.model, noise="none", printed=False), twin=None, run=run, output=output)
-    return untruncated_setup(bare) if own.bounded and not own.averaged else bare
+    return untruncated_setup(bare) if own.hints.bounded and not own.hints.averaged else bare
 
 
 def lyapunov(source: Source, duration: float | None = None) -> Lyapunov:
@@ -85,7 +85,7 @@ def lyapunov(source: Source, duration: float | None = None) -> Lyapunov:
     )
     mirrors = setup.device.mechanics if setup.device else ()
     damping = max((mirror.gamma_m for mirror in mirrors), default=0.0)
-    if own.averaged:
+    if own.hints.averaged:
         pace = max(damping, abs(leading), 1 / setup.duration)
     else:
         pace = max(mirror.omega_m for mirror in mirrors) if mirrors else Lines(own, own.modes, setup.duration).band
@@ -121,7 +121,7 @@ def _stretching(case: Model, settings: ModelSettings, starts: States, clock: Clo
     varied = tuple(x.name for x in problem.sde.states if x.name in case.variables and x.name not in unvaried)
     sde = _with_tangent(problem.sde, varied)
     stepper, tangent = Stepper(problem.for_sde(sde), DEFAULT, clock), slice(problem.sde.state_rows, sde.state_rows)
-    means = case.operating_point.named(case.operating_point.centre) if case.averaged else starts
+    means = case.operating_point.named(case.operating_point.centre) if case.hints.averaged else starts
     x = sde.layout.pack(case.complete(starts, means))
     x[:, tangent] = np.random.default_rng(0).standard_normal(x[:, tangent].shape)
     ensemble, gains = Ensemble.start(stepper.kernel, x, 0, np.arange(LANES)), np.empty((looks, LANES))
@@ -138,7 +138,7 @@ def _motion(case: Model, exponent: float, error: float, leading: float, damping:
     """Every rate is in e-folds over the time that was followed."""
     if exponent < -3 * error:
         return "locked to the drive" if case.problem.signals else "stable point"
-    if not case.bounded:
+    if not case.hints.bounded:
         return "unbounded growth" if exponent > 3 * error else "undecided"
     if abs(exponent - leading) < 3 * error + 0.01 * abs(leading) and exponent < 60:
         return "undecided"  # it is only the working point's own exponent: the motion has not left it yet

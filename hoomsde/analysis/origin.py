@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from hoomsde.analysis.in_time import as_written
-from hoomsde.device.fixed_point import Drift, newton
 from hoomsde.errors import InputError
 from hoomsde.models import Model, build_model
 from hoomsde.planning.lines import carrier_of
@@ -17,6 +16,7 @@ from hoomsde.theory.reporting import eigenvalues
 from hoomsde.theory.spectra import steady
 from integrators import SDEError
 from integrators.linear import algebra
+from integrators.linear.newton import Drift, newton
 
 
 class Origin:
@@ -25,15 +25,15 @@ class Origin:
     def __init__(self, setup: Setup) -> None:
         lasting = replace(steady(setup), twin=None)
         own = build_model([lasting])
-        self.model = model = as_written(lasting) if own.shares_stability else own
-        point, self.bounded, self._averaged = model.operating_point, own.bounded, own.averaged
-        problem = point.problem if own.shares_stability else model.problem
+        self.model = model = as_written(lasting) if own.hints.shares_stability else own
+        point, self.bounded, self._averaged = model.operating_point, own.hints.bounded, own.hints.averaged
+        problem = point.problem if own.hints.shares_stability else model.problem
         self._layout, self._states = problem.sde.layout, [x.name for x in problem.sde.states]
         self.fixed = not problem.signals and steady(setup) is setup
         """Whether the equations are the same at all times, so that each mode has one shape."""
 
         drift, x = Drift(problem.sde, problem.values), problem.origin[:, : problem.sde.state_rows]
-        if point.static and (self.bounded or not own.shares_stability):
+        if point.static and (self.bounded or not own.hints.shares_stability):
             x = _root(model, drift, x)
         self._x, jacobian = x[0], np.nan_to_num(drift.jacobian(x)[0])
         self.displaced = bool(setup.device and point.static and setup.run.initial == "rest")
@@ -41,10 +41,10 @@ class Origin:
         self._modes, left = np.linalg.eig(algebra.rescaled(jacobian, scale).T)
         self._left, shares = left / scale[:, None], abs(left * np.linalg.pinv(left).T)
 
-        rates = self._modes.real if own.shares_stability else eigenvalues(setup).real
-        if own.shares_stability and point.orbits is not None and not point.static:
+        rates = self._modes.real if own.hints.shares_stability else eigenvalues(setup).real
+        if own.hints.shares_stability and point.orbits is not None and not point.static:
             try:
-                rates = point.fluctuations().exponents.real
+                rates = point.linear.at(0).exponents.real
             except SDEError as error:
                 raise InputError(f"The orbit's Floquet exponents cannot be found: {error}.") from None
         self.rate = float(rates.max())
@@ -58,7 +58,7 @@ class Origin:
         """A period, or two e-folds. Over less, a swing far from the working point can pass for growth."""
 
         # In the truncated models a mirror feels no fluctuation of the light, so their instability shows in the cavity.
-        names = (model.mirrors or model.modes) if own.shares_stability else model.modes[:1]
+        names = (model.mirrors or model.modes) if own.hints.shares_stability else model.modes[:1]
         share = np.array([shares[self._layout.rows(name)].sum(axis=0) for name in names])
         self.variable = names[share[:, self._leading].argmax()]
         self._own_mode = {self.variable: self._leading}
@@ -106,7 +106,7 @@ class Origin:
 
 def _root(model: Model, drift: Drift, x: np.ndarray) -> np.ndarray:
     """The operating point, unless the run starts next to another root, such as the middle one."""
-    if not model.shares_stability:  # such a model rests near ā, not on it; being linear, it takes one Newton step
+    if not model.hints.shares_stability:  # such a model rests near ā, not on it; being linear, it takes one Newton step
         with suppress(np.linalg.LinAlgError):
             return x - np.linalg.solve(drift.jacobian(x)[0], drift(x)[0])
         return x

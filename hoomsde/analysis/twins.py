@@ -47,6 +47,6 @@ def differences(result: Result) -> list[Difference]:
 def exact_theory(setup: Setup, quantity: Quantity) -> str | None:
     """The theory, if any, that solves the setup's own model."""
     model, first = build_model([setup]), theories_for(setup, quantity)[0]
-    if model.shares_stability and not model.bounded:
+    if model.hints.shares_stability and not model.hints.bounded:
         return "linear"
     return first if is_mean_field_hierarchy(setup.model) and first != "linear" else None

@@ -52,6 +52,16 @@ def _also_draws(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--figure", metavar="FIG", help="also draw it, as PNG, PDF or SVG")
 
 
+def _takes_axes(parser: argparse.ArgumentParser, required: bool) -> None:
+    parser.add_argument(
+        "--over",
+        action="append",
+        required=required,
+        metavar="TABLE.KEY=VALUES",
+        help=f"an axis: {_RANGE}, or X,Y,Z; may be repeated",
+    )
+
+
 def _build() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="hoomsde",
@@ -84,8 +94,14 @@ def _build() -> argparse.ArgumentParser:
     compare.add_argument("--variable", metavar="NAME", help="the spectrum that was measured (default: the first)")
     compare.add_argument("--columns", metavar="A,B", help='what the columns hold, as in "frequency (Hz),power (dBm)"')
     theory = command(
-        "theory", "working point, eigenvalues, spectra and closed forms, with no integration", _reads_run_file
+        "theory",
+        "occupations, squeezing, entanglement, spectra and closed forms, or a map of them, with no run",
+        _reads_run_file,
+        _also_draws,
     )
+    _takes_axes(theory, required=False)
+    theory.add_argument("-o", "--output", metavar="OUT.h5", help="with --over: write the map")
+    theory.add_argument("--overwrite", action="store_true", help="replace an existing map")
     theory.add_argument(
         "--omega", metavar="W,W,...", help='where to give the spectra: angular, or with a unit as in "-78 MHz"'
     )
@@ -101,13 +117,7 @@ def _build() -> argparse.ArgumentParser:
     command("check", "measure the step error by halving the step, and cross-check with sdeint", _reads_run_file)
     command("code", "print the step that is generated for a run file", _reads_run_file, reports=False)
     sweep = command("sweep", "run over a grid of any keys", _reads_run_file, _writes_result, _can_resume, _also_draws)
-    sweep.add_argument(
-        "--over",
-        action="append",
-        required=True,
-        metavar="TABLE.KEY=VALUES",
-        help=f"an axis: {_RANGE}, or X,Y,Z; may be repeated",
-    )
+    _takes_axes(sweep, required=True)
     stability = command(
         "stability",
         "map stability over detuning and power, or any two keys",

@@ -32,6 +32,9 @@ def of_grid(result: "Result", path: Path) -> Summary:
 
 def of_theory(report: dict[str, Any], si: bool) -> str:
     facts = [[f"quanta in {name} about the mean", number(value, 7)] for name, value in report["occupations"].items()]
+    facts += [[f"least variance of {name}", number(value, 7)] for name, value in report["squeezing"].items()]
+    for one, others in report["entanglement"].items():
+        facts += [[f"entanglement of {one} and {other}", number(value, 7)] for other, value in others.items()]
     facts += [[f"mean of {name}", f"{complex(*pair):.7g}"] for name, pair in report["means"].items()]
     facts += [[name, number(report[name], 7)] for name in ("n_bar", "m_bar", "n_thermal") if name in report]
     facts += [["roots", ", ".join(number(root, 7) for root in report["roots"])]] if "roots" in report else []

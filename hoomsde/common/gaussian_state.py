@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-_SYMPLECTIC = np.array([[0.0, 1.0], [-1.0, 0.0]])
-_TRANSPOSED = np.kron(np.diag([1.0, -1.0]), _SYMPLECTIC)
-"""The symplectic form once the second mode's momentum is reversed."""
+MOST_PAIRED = 16
+"""Entanglement is given for every pair of up to so many modes."""
+_ROUNDING = 1e-7
+"""Of a negativity. Where both symplectic eigenvalues are ½, a root halves their digits."""
 
 
 def of_modes(covariance: np.ndarray, *first_rows: int) -> np.ndarray:
@@ -28,9 +29,17 @@ def least_variance(covariance: np.ndarray, count: Any) -> tuple[np.ndarray, np.n
 
 def log_negativity(covariance: np.ndarray, count: Any) -> tuple[np.ndarray, np.ndarray]:
     """max(0, −ln 2ν) of two modes, with ν the least symplectic eigenvalue of the partial transpose; and its error."""
-    values = np.linalg.eigvals(_TRANSPOSED @ np.nan_to_num(covariance))
-    least = np.where(np.isfinite(covariance).all(axis=(-2, -1)), abs(values).min(axis=-1), np.nan)
+    # ν⁴ − s ν² + det C = 0, where transposing has turned the sign of the last term in s.
+    first, second, between = covariance[..., :2, :2], covariance[..., 2:, 2:], covariance[..., :2, 2:]
+    s = _determinant(first) + _determinant(second) - 2 * _determinant(between)
+    with np.errstate(all="ignore"):
+        determinant = np.linalg.det(covariance)
+        least_squared = 2 * determinant / (s + np.sqrt(np.maximum(s**2 - 4 * determinant, 0)))
+        negativity = -np.log(4 * abs(least_squared)) / 2
     # ν is the geometric mean of two independent variances, so ln ν scatters by 1/√(N − 1).
-    error = np.broadcast_to(1 / np.sqrt(np.maximum(count - 1, 1)), least.shape)
-    with np.errstate(divide="ignore"):
-        return np.maximum(-np.log(2 * least), 0), error.copy()
+    error = np.broadcast_to(1 / np.sqrt(np.maximum(count - 1, 1)), negativity.shape)
+    return np.where(negativity < _ROUNDING, 0.0, negativity), error.copy()
+
+
+def _determinant(matrix: np.ndarray) -> np.ndarray:
+    return matrix[..., 0, 0] * matrix[..., 1, 1] - matrix[..., 0, 1] * matrix[..., 1, 0]

@@ -1,13 +1,22 @@
-"""A device: its modes with their baths and drives, and the terms of the Hamiltonian that join them."""
+"""A device: its modes with their baths and drives, and the terms of the Hamiltonian that join them.
 
-from dataclasses import dataclass, field, replace
+One Device may stand for many points. Any of its numbers is then an array over them, as long as its drives are
+constant in their frames.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cache, cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from hoomsde.device.drives import Drive
 from hoomsde.device.operators import Operator, operator
-from hoomsde.device.system import System
+from hoomsde.device.system import Numbers, System
 from hoomsde.errors import InputError
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -104,6 +113,28 @@ class Device:
     added_noise: float = 0.0
     rest: tuple[complex, ...] | None = None
     """Each mode's steady amplitude, where a lock holds the device on one of several branches."""
+    points: int = 1
+
+    def at(self, point: int) -> "Device":
+        """The device at one of its points, in plain numbers."""
+        if self.points == 1:
+            return self
+        cavities = []
+        for cavity in self.cavities:
+            tones = tuple(_at(tone, point) for tone in cavity.drive.tones)
+            cavities.append(replace(_at(cavity, point), drive=Drive(tones)))
+        return replace(
+            _at(self, point),
+            cavities=tuple(cavities),
+            mechanics=tuple(_at(mirror, point) for mirror in self.mechanics),
+            terms=tuple(term._replace(strength=_number_at(term.strength, point)) for term in self.terms),
+            rest=self.rest and tuple(_number_at(amplitude, point) for amplitude in self.rest),
+            points=1,
+        )
+
+    def mode(self, name: str) -> Any:
+        """The cavity or the mirror of that name."""
+        return (self.cavities + self.mechanics)[self.modes.index(name)]
 
     @property
     def modes(self) -> tuple[str, ...]:
@@ -115,7 +146,7 @@ class Device:
             self.modes[: len(self.cavities)],
             self.modes[len(self.cavities) :],
             tuple((term.kind, term.operator) for term in self.terms),
-            tuple(mirror.name for mirror in self.mechanics if mirror.heating_time),
+            tuple(mirror.name for mirror in self.mechanics if mirror.heating_time is not None),
             self.linewidth is not None,
         )
 
@@ -123,18 +154,21 @@ class Device:
     def numbers(self) -> dict[str, Any]:
         """The value of each symbol in its equations, the drives aside."""
         numbers: dict[str, Any] = {"efficiency": self.efficiency, "added_noise": self.added_noise}
-        numbers["linewidth"] = self.linewidth or 0.0
         for cavity in self.cavities:
             keys = "kappa", "detuning", "eta", "n_port", "n_loss"
             numbers |= {f"{cavity.name}.{key}": getattr(cavity, key) for key in keys}
         for mirror in self.mechanics:
-            keys = "omega_m", "gamma_m", "n_thermal", "heating", "heating_time"
-            numbers |= {f"{mirror.name}.{key}": getattr(mirror, key) or 0.0 for key in keys}
+            numbers |= {f"{mirror.name}.{key}": getattr(mirror, key) for key in ("omega_m", "gamma_m", "n_thermal")}
         return numbers | {f"{term.kind}.{k}": term.strength for k, term in enumerate(self.terms)}
 
     @property
     def pulsed(self) -> bool:
         return any(cavity.drive.pulsed for cavity in self.cavities)
+
+    @property
+    def endless(self) -> bool:
+        """Whether every tone goes on for ever as it is: there is no pulse and no chirp."""
+        return not any(tone.chirp or not tone.continuous for cavity in self.cavities for tone in cavity.drive.tones)
 
     @property
     def constant(self) -> bool:
@@ -146,7 +180,7 @@ class Device:
         if len(self.cavities) != 1 or len(self.mechanics) != 1:
             cavities, mirrors = len(self.cavities), len(self.mechanics)
             return f"{cavities} {'cavity' if cavities == 1 else 'cavities'} and {mirrors} mechanical mode(s)"
-        others = [term.kind for term in self.terms if term.strength and term.kind != "g0"]
+        others = [term.kind for term in self.terms if np.any(term.strength) and term.kind != "g0"]
         return f"a {others[0]} term".replace("term term", "[[term]]") if others else None
 
     @property
@@ -157,7 +191,7 @@ class Device:
         for cavity in self.cavities:
             keys |= {f"n_port of {cavity.name}": cavity.n_port, f"n_loss of {cavity.name}": cavity.n_loss}
         keys |= {f"heating of {mirror.name}": mirror.heating for mirror in self.mechanics}
-        return next((key for key, value in keys.items() if value), None)
+        return next((key for key, value in keys.items() if np.any(value)), None)
 
     @cached_property
     def system(self) -> System:
@@ -172,32 +206,85 @@ class Device:
         return replace(self, cavities=tuple(replace(each, drive=change(each.drive)) for each in self.cavities))
 
     @cached_property
-    def frames(self) -> dict[str, float]:
+    def frames(self) -> dict[str, Numbers]:
         """For each cavity, the offset of the tone in whose frame its equations are simplest.
 
         That is the brightest continuous tone of its laser, or else the one offset that all of its pulses share.
         """
-        frames = dict.fromkeys(self.structure.cavities, 0.0)
+        frames: dict[str, Numbers] = dict.fromkeys(self.structure.cavities, 0.0)
         if self.constant:
             return frames
         for group in filter(self.structure.can_turn, self.structure.lasers):
-            tones = [(c, tone) for c in self.cavities if c.name in group for tone in c.drive.tones if tone.amplitude]
-            brightness = {
-                tone.offset: abs(tone.amplitude / complex(cavity.kappa / 2, cavity.detuning + tone.offset))
-                for cavity, tone in tones
-                if tone.continuous
-            }
-            offsets = {tone.offset for _, tone in tones}
-            if brightness or len(offsets) == 1:
-                frames |= dict.fromkeys(group, max(brightness or offsets, key=lambda key: brightness.get(key, 0)))
+            frames |= dict.fromkeys(group, _frame([self.mode(name) for name in group]))
         return frames
 
     def in_frames(self) -> "Device":
         """The same experiment, with each laser moved onto the tone that `frames` names."""
-        if not any(self.frames.values()):
+        if not any(map(np.any, self.frames.values())):
             return self
         cavities = tuple(
             replace(each, detuning=each.detuning + offset, drive=each.drive.shifted(offset))
             for each, offset in zip(self.cavities, self.frames.values(), strict=True)
         )
         return replace(self, cavities=cavities)
+
+
+def _frame(cavities: Sequence[Cavity]) -> Numbers:
+    """The offset for cavities that share a laser."""
+    tones = [(cavity, tone) for cavity in cavities for tone in cavity.drive.tones if np.any(tone.amplitude)]
+    continuous = [(cavity, tone) for cavity, tone in tones if tone.continuous]
+    if not continuous:
+        offsets = {tone.offset for _, tone in tones}
+        return offsets.pop() if len(offsets) == 1 else 0.0
+    frame = brightest = np.zeros(())
+    for cavity, tone in continuous:
+        amplitude = abs(tone.amplitude) / np.hypot(cavity.kappa / 2, cavity.detuning + tone.offset)
+        frame = np.where(amplitude > brightest, tone.offset, frame)
+        brightest = np.maximum(amplitude, brightest)
+    return frame if frame.ndim else float(frame)
+
+
+def _number_at(number: Any, point: int) -> Any:
+    return number[point].item() if isinstance(number, np.ndarray) and number.ndim else number
+
+
+def _at(record: T, point: int) -> T:
+    """A dataclass with each of its arrays replaced by one entry."""
+    values = {each.name: getattr(record, each.name) for each in fields(record)}  # type: ignore[arg-type]
+    arrays = {name: _number_at(value, point) for name, value in values.items() if isinstance(value, np.ndarray)}
+    return replace(record, **arrays) if arrays else record  # type: ignore[type-var]
+
+
+def over_points(parts: Sequence[Any], read: Callable[[Any], Numbers]) -> np.ndarray:
+    """What `read` gives for each of some devices or setups, as one array over all their points."""
+    if all(part.points == 1 for part in parts):
+        return np.array([read(part) for part in parts])
+    return np.concatenate([np.broadcast_to(read(part), part.points) for part in parts])
+
+
+def of_mode(devices: Sequence[Device], name: str, key: str) -> np.ndarray:
+    """One number of a cavity or a mirror, over all their points."""
+    return over_points(devices, lambda device: getattr(device.mode(name), key))
+
+
+def device_at(devices: Sequence[Device], point: int) -> Device:
+    """That of one among all their points."""
+    for device in devices:
+        if point < device.points:
+            return device.at(point)
+        point -= device.points
+    raise IndexError("the devices have fewer points")
+
+
+def numbers_of(devices: Sequence[Device]) -> dict[str, np.ndarray]:
+    """Each symbol of their equations over all their points. A cavity's α is the sum of its constant tones."""
+    each = []
+    for device in devices:
+        each.append(device.numbers | {f"{cavity.name}.alpha": cavity.drive.steady for cavity in device.cavities})
+    if all(device.points == 1 for device in devices):
+        return {name: np.array([numbers[name] for numbers in each]) for name in each[0]}
+    pairs = list(zip(each, devices, strict=True))
+    return {
+        name: np.concatenate([np.broadcast_to(numbers[name], device.points) for numbers, device in pairs])
+        for name in each[0]
+    }

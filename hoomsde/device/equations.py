@@ -29,8 +29,9 @@ def output(name: str) -> sp.Symbol:
     return sp.Symbol(f"{name}_out")
 
 
-def hot_phonons(name: str) -> sp.Symbol:
-    return sp.Symbol(f"{name}_hot", real=True)
+def hot_phonons(name: str) -> str:
+    """The name of what absorption adds to a mirror's bath."""
+    return f"{name}_hot"
 
 
 def noise(name: str) -> sp.Symbol:
@@ -88,7 +89,7 @@ def bath(structure: Structure, name: str) -> sp.Expr:
     if name in structure.cavities:
         eta, n_port, n_loss = _numbers(name, "eta n_port n_loss")
         return eta * n_port + (1 - eta) * n_loss
-    return number(f"{name}.n_thermal") + (hot_phonons(name) if name in structure.heated else 0)
+    return number(f"{name}.n_thermal")
 
 
 def _output_field(structure: Structure, name: str, noisy: bool) -> sp.Expr:
@@ -103,13 +104,6 @@ def _output_field(structure: Structure, name: str, noisy: bool) -> sp.Expr:
     return field + sqrt(efficiency * eta) * port / sqrt(inside) * noise(name) + sqrt(rest) * noise(f"{name}_out")
 
 
-def _heating(structure: Structure, name: str) -> sp.Expr:
-    """τ dn_hot/dt = h · photons − n_hot."""
-    heating, delay = _numbers(name, "heating heating_time")
-    photons = sum(sp.Abs(mode(c), evaluate=False) ** 2 + bath(structure, c) for c in structure.cavities_on(name))
-    return (heating * photons - hot_phonons(name)) / delay * dt
-
-
 def on_paths(expr: sp.Expr, names: tuple[str, ...]) -> sp.Expr:
     """With z* for each partner. A kernel is shorter for knowing that z z* and z + z* are real."""
     present = expr.free_symbols
@@ -121,7 +115,7 @@ def on_paths(expr: sp.Expr, names: tuple[str, ...]) -> sp.Expr:
 
 @cache
 def langevin(structure: Structure, order: Order, noisy: bool, turning: tuple[str, ...] = ()) -> SDE:
-    """The modes, then any hot phonons; the output fields are the integrals.
+    """The modes are the states, and the output fields are the integrals.
 
     In "classical" order the drift is that of the noise-free motion. The cavities in `turning` are in a tone's frame.
     """
@@ -134,12 +128,6 @@ def langevin(structure: Structure, order: Order, noisy: bool, turning: tuple[str
             sides[mode(name)] -= sqrt(rate) * sqrt(bath(structure, name) + HALF) * noise(name)
             noises.append(noise(name))
     noises += [noise(f"{name}_out") for name in structure.cavities if noisy]
-    for group in structure.lasers if noisy and structure.phase_noise else ():
-        phase, width = sp.Symbol(f"dW laser of {group[0]}", real=True), number("linewidth")
-        dephasing = 0 if order == "classical" else width / 2 * dt  # i a ∘ dφ, in Itô's calculus
-        sides |= {mode(name): sides[mode(name)] + mode(name) * (I * sqrt(width) * phase - dephasing) for name in group}
-        noises.append(phase)
-    sides |= {hot_phonons(name): _heating(structure, name) for name in structure.heated}
     fields = {output(name): _output_field(structure, name, noisy) for name in structure.cavities}
     carriers = {symbol(name): number(f"{name}.frame") for name in turning for symbol in (mode, output)}
     return SDE(sides, noises, integrals=fields, carriers=carriers)

@@ -1,10 +1,7 @@
 """The device: one optical mode coupled to one mechanical mode."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, TypeAlias
-
-import numpy as np
 
 Numbers: TypeAlias = Any
 """A number, or a NumPy array of numbers that broadcasts against its fellows."""
@@ -33,8 +30,3 @@ class System:
     def kerr(self) -> Numbers:
         """K, the static shift of the detuning for each photon."""
         return 2 * self.g0**2 * self.omega_m / (self.omega_m**2 + self.gamma_m**2 / 4)
-
-
-def stack(systems: Sequence[System]) -> System:
-    """One System whose fields are arrays over `systems`."""
-    return System(*(np.array([getattr(s, f.name) for s in systems], float) for f in fields(System)))

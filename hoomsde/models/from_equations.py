@@ -1,7 +1,7 @@
-"""The user's own equations as a Model."""
+"""The user's own equations → Model."""
 
-from collections.abc import Callable, Sequence
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,78 +11,120 @@ from hoomsde.device.drives import Drive
 from hoomsde.device.drives.bandwidth import bandwidth
 from hoomsde.device.drives.function import Function
 from hoomsde.device.drives.tone import Tone
-from hoomsde.device.fixed_point import Drift, newton
-from hoomsde.device.operating_point import OperatingPoint
+from hoomsde.device.operating_point import FixedPoints, OperatingPoint
 from hoomsde.errors import InputError
-from hoomsde.models.mean_field import rebuilt
-from hoomsde.models.model import Model, Scales, Start, States
+from hoomsde.models.mean_field import States, rebuilt
+from hoomsde.models.model import Hints, Model, Ports, Start
 from hoomsde.models.starts import settled_start
-from hoomsde.runfile import Setup
 from hoomsde.runfile.own_equations import OwnEquations
 from integrators import SDE, t
 from integrators.equations.numeric import evaluate
-from integrators.equations.problem import Problem
-from integrators.linear import Orbit
+from integrators.equations.problem import Problem, common_size
+from integrators.linear.newton import Drift, newton
 from integrators.trajectories import initial_states
 
 _SCAN_POINTS = 100_004
 """One more than a prime, so that no round period is a whole number of them."""
+_TRIAL_STARTS = 256
+
+Draw = Callable[[np.ndarray, np.ndarray], States]
 
 
-def from_equations(setups: Sequence[Setup]) -> Model:
-    first, count = setups[0], len(setups)
-    given: OwnEquations = first.equations
-    noisy, duration = first.model.noise != "none", first.duration
-    sde = _prepared(given.sde, noisy, first.run.start)
-    numbers = {name: np.array([setup.equations.numbers[name] for setup in setups]) for name in given.numbers}
-    numbers = {name: values if values.imag.any() else values.real for name, values in numbers.items()}
+def from_equations(
+    given: OwnEquations,
+    numbers: States,
+    noisy: bool,
+    settled: bool,
+    duration: float,
+    start_time: float = 0.0,
+    step: float | None = None,
+) -> Model:
+    """The model of these equations. Every real coefficient but time is an input.
+
+    Args:
+        given: The equations, their functions of time and their start.
+        numbers: Each other coefficient, as an array over the points.
+        noisy: Whether the noises are kept.
+        settled: Whether to start in the stationary state of linear theory, in place of the given start.
+        duration: Over which the functions are scanned.
+        start_time: The value of t when the run begins.
+        step: One that the user has chosen, which says where lines may be.
+    """
+    sde = _prepared(given.sde, noisy, start_time)
     used = {symbol.name for symbol in sde.coefficients}
-    signals = {name: _signal(name, f, first.run.start, duration) for name, f in given.functions.items() if name in used}
-    draw, normals = _drawing(given, numbers, noisy), max(given.sde.noise_layout.size, 1)
+    signals = {name: _signal(name, f, start_time, duration) for name, f in given.functions.items() if name in used}
+    values = numbers | signals
+    points = common_size(numbers)
 
-    centre = initial_states(sde, draw(np.arange(count), np.zeros((normals, count))))
-    if any(np.size(value) not in (1, count) for value in centre.values()):
+    draw = _drawing(given, numbers, noisy)
+    normals = max(given.sde.noise_layout.size, 1)
+    centre = initial_states(sde, draw(np.arange(points), np.zeros((normals, points))))
+    if any(np.size(value) not in (1, points) for value in centre.values()):
         raise InputError("An initial value is an array. Give a number, or an expression of the coefficients.")
-    at_start = Problem(sde, numbers | signals, centre)
-    start, rows = np.broadcast_to(sde.layout.pack(centre), (count, sde.layout.size)), sde.state_rows
-    guess = np.broadcast_to(sde.layout.pack(centre | (given.about or {})), start.shape)[:, :rows]
-    fixed, found = newton(Drift(sde, at_start.values), guess)
-    rest = fixed if found.all() else guess
-    about = {x.name: sde.layout.take(rest, x.name) for x in sde.states}
-    orbits = [Orbit.fixed(x) for x in fixed] if found.all() and not at_start.signals else None
-    settled = first.run.initial == "settled"
-    point = OperatingPoint(
-        Problem(sde, numbers | signals, (given.about or {}) | about),
-        orbits,
-        rest if settled else start[:, :rows],
-        not settled,
-    )
-    modes = given.states
-    if settled:
-        drawn = settled_start(point, point, modes)
-    else:
-        trials = np.random.default_rng(0).standard_normal((normals, 256))
-        spread = draw(np.repeat(np.arange(count), 256), np.tile(trials, count))
-        drawn = Start(draw, normals, {n: np.resize(spread[n], (count, 256)).var(axis=1) for n in modes})
+    centre = {name: np.broadcast_to(value, points) for name, value in centre.items()}
+    about = given.about or {}
+    find_operating_point = partial(_operating_point, centre, about, settled)
+    point = find_operating_point(sde, values)
 
-    with np.errstate(all="ignore"):
-        travel = np.nan_to_num(abs(sde.numeric.drift(start, at_start.values)[:, :rows]), posinf=0).max() * duration
-    size = max(1.0, abs(start).max(), abs(rest).max(), 1e-4 * travel)
-    rate = max([0.0, *(signal.rate(duration) for signal in signals.values()), _rate_in_time(at_start, duration)])
-    # Nothing is known of where the lines are, except that a given step resolves them.
-    band = 0.25 / first.run.step if first.run.step else 2 * rate
-    unknown = {x.name for x in sde.states if not x.is_real} if given.modes is None and noisy else set()
+    fixed = {symbol for expr in (t, *sde.carriers.values(), *sde.readings.values()) for symbol in expr.free_symbols}
+    inputs = tuple(symbol.name for symbol in sde.coefficients if symbol.is_real and symbol not in fixed)
     return Model(
-        first,
-        Problem(sde, numbers | signals, about | (given.about or {}), linearised=given.about is not None),
+        "nonlinear",
+        Problem(sde, values, point.rest | about, linearised=given.about is not None),
         point,
-        drawn,
-        Scales(float(size), rate, band),
-        modes,
+        settled_start if settled else partial(_given_start, draw, normals),
+        given.states,
         variables=sde.layout.names,
-        outputs=given.outputs,
-        vacuum={name: 0.5 if noisy and name in (given.modes or ()) else 0.0 for name in modes if name not in unknown},
+        fields=given.outputs,
+        vacuum=_vacuum(given, noisy),
+        ports=Ports(inputs, sde, sde, find_operating_point),
+        hints=_hints(Problem(sde, values, centre), duration, step),
     )
+
+
+def _operating_point(centre: States, about: States, settled: bool, sde: SDE, values: States) -> OperatingPoint:
+    """The fixed point that Newton's method reaches from `about`, or else from the `centre` of the start."""
+    at_start = Problem(sde, values, centre)
+    start = at_start.origin[:, : sde.state_rows]
+    guess = np.broadcast_to(sde.layout.pack(centre | about)[..., : sde.state_rows], start.shape)
+    fixed, found = newton(Drift(sde, at_start.values), guess)
+    rest = np.where(found[:, None], fixed, guess)
+    problem = Problem(sde, values, about | {x.name: sde.layout.take(rest, x.name) for x in sde.states})
+    orbits = FixedPoints(fixed) if found.all() and not problem.signals else None
+    return OperatingPoint(problem, orbits, rest if settled else start, transient=not settled, found=found)
+
+
+def _given_start(given: Draw, normals: int, model: Model) -> Start:
+    """The user's start. Its variance is estimated, and the states of signals start at their operating point."""
+    point = model.operating_point
+
+    def draw(points: np.ndarray, normals: np.ndarray) -> States:
+        return point.named(point.start[points]) | given(points, normals)
+
+    trials = np.random.default_rng(0).standard_normal((normals, _TRIAL_STARTS))
+    spread = draw(np.repeat(np.arange(model.points), _TRIAL_STARTS), np.tile(trials, model.points))
+    variance = {name: np.resize(spread[name], (model.points, _TRIAL_STARTS)).var(axis=1) for name in model.modes}
+    return Start(draw, normals, variance)
+
+
+def _vacuum(given: OwnEquations, noisy: bool) -> dict[str, float]:
+    if not noisy:
+        return dict.fromkeys(given.states, 0.0)
+    if given.modes is None:  # the order of a complex state is then not known
+        return {x.name: 0.0 for x in given.sde.states if x.is_real}
+    return {name: 0.5 if name in given.modes else 0.0 for name in given.states}
+
+
+def _hints(at_start: Problem, duration: float, step: float | None) -> Hints:
+    sde = at_start.sde
+    with np.errstate(all="ignore"):
+        speed = abs(sde.numeric.drift(at_start.origin, at_start.values)[:, : sde.state_rows])
+    travel = np.nan_to_num(speed, posinf=0).max() * duration
+    rates = [signal.rate(duration) for name, signal in at_start.signals.items() if name != t.name]
+    rate = max([_rate_in_time(at_start, duration), *rates])
+    # Nothing is known of where the lines are, except that a given step resolves them.
+    band = 0.25 / step if step else 2 * rate
+    return Hints(size=float(max(1.0, 1e-4 * travel)), signal_rate=rate, band=band)
 
 
 @lru_cache(maxsize=16)
@@ -114,7 +156,7 @@ def _rate_in_time(problem: Problem, duration: float) -> float:
     return max((bandwidth(times, row - np.median(row)) for row in rows if np.ptp(row)), default=0.0)
 
 
-def _drawing(given: OwnEquations, numbers: States, noisy: bool) -> Callable[[np.ndarray, np.ndarray], States]:
+def _drawing(given: OwnEquations, numbers: States, noisy: bool) -> Draw:
     layout = given.sde.noise_layout
     for name, start in given.initial.items():
         for symbol in start.free_symbols if isinstance(start, sp.Expr) else ():

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from hoomsde.device.device import Device
+from hoomsde.device.device import Device, numbers_of
 from hoomsde.device.drives.intervals import merge
 from hoomsde.device.equations import mode
 from hoomsde.models.model import Model
@@ -62,10 +62,17 @@ class Source:
 
 
 def gauge_values(
-    model: Model, devices: Sequence[Device], sources: Sequence[Source], following: bool, linear: bool
+    model: Model,
+    devices: Sequence[Device],
+    sources: Sequence[Source],
+    duration: float | None,
+    counted: bool,
+    linear: bool,
 ) -> dict[str, np.ndarray]:
     """The numbers of each source over the points."""
-    lifetimes, sizes = _lifetimes(model, devices), _sizes(model)
+    following = devices[0].pulsed
+    lifetimes = _lifetimes(model, devices, duration or np.inf)
+    sizes = _sizes(model)
     values: dict[str, np.ndarray] = {}
     structure = devices[0].structure
     # Nothing is multiplied in linear equations, nor in cavities that stay empty.
@@ -80,10 +87,11 @@ def gauge_values(
             for product, factor in expr.as_coefficients_dict().items()
         )
 
+    numbers = numbers_of(devices)
     for source in sources:
-        g = np.array([device.terms[source.term].strength for device in devices], complex)
+        g = numbers[f"{structure.terms[source.term][0]}.{source.term}"].astype(complex)
         slope = np.sqrt(lifetimes[source.one] / lifetimes[source.other])
-        if model.setup.output.modes and source.other in model.mirrors and source.one not in model.mirrors:
+        if counted and source.other in model.mirrors and source.one not in model.mirrors:
             # A detector sees a mirror's noise only as far as the light reads it out, so the mirror may take more.
             read = (abs(g) * typical(source.field) / 2) ** 2 * lifetimes[source.one] * lifetimes[source.other]
             unsafe = (10 * abs(g) * lifetimes[source.one]) ** 2
@@ -93,17 +101,17 @@ def gauge_values(
         floor = np.maximum(calm, 1e-6 * balanced if following else balanced) + 1e-30
         plain = np.sqrt(abs(g))
         signed = np.sqrt(-1j * g) if source.root else -1j * np.exp(1j * np.angle(g)) * plain
-        numbers = {"signed": signed, "plain": plain, "floor": floor, "slope": slope}
-        values |= {f"gauge {source.name} {key}": value for key, value in numbers.items()}
+        own = {"signed": signed, "plain": plain, "floor": floor, "slope": slope}
+        values |= {f"gauge {source.name} {key}": value for key, value in own.items()}
     return values
 
 
-def _lifetimes(model: Model, devices: Sequence[Device]) -> dict[str, np.ndarray]:
+def _lifetimes(model: Model, devices: Sequence[Device], duration: float) -> dict[str, np.ndarray]:
     """For how long each mode gathers noise: until it decays, with optical damping, or the light goes out."""
-    point, duration = model.operating_point, model.setup.run.duration or np.inf
+    point = model.operating_point
     layout, rows = point.problem.sde.layout, point.problem.sde.state_rows
-    lit = np.full((len(devices), 1), duration)
-    for k, device in enumerate(devices if model.setup.pulsed and duration < np.inf else ()):
+    lit = np.full((model.points, 1), duration)
+    for k, device in enumerate(devices if devices[0].pulsed and duration < np.inf else ()):
         spans = merge(np.concatenate([cavity.drive.lit(duration) for cavity in device.cavities]))
         lit[k] = np.diff(spans).sum() / 4 + 1 / min(cavity.kappa for cavity in device.cavities)  # most is faint wings
     lines, vectors = np.linalg.eig(point.problem.linearisation()[0][:, :rows, :rows])
@@ -116,8 +124,8 @@ def _lifetimes(model: Model, devices: Sequence[Device]) -> dict[str, np.ndarray]
 
 def _sizes(model: Model) -> dict[str, np.ndarray]:
     """Each mode's rms amplitude where the drive is at its brightest."""
-    point, far = model.operating_point, model.scales.far or {}
-    rest, start = point.named(point.centre), point.named(point.start)
+    point, far = model.operating_point, model.hints.far or {}
+    rest, start = point.rest, point.named(point.start)
     means = {name: np.maximum(abs(rest[name]), abs(start[name])) for name in model.modes}
     means |= {name: np.maximum(means[name], far[name]) for name in far if name not in model.mirrors}
     return {name: np.sqrt(means[name] ** 2 + (model.start.variance[name] - 0.5).clip(0)) for name in model.modes}

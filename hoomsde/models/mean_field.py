@@ -6,8 +6,19 @@ from typing import Any
 
 import sympy as sp
 
-from hoomsde.models.model import mean_of
 from integrators import SDE, dt
+
+States = dict[str, Any]
+"""Values by name, each a number or an array over lanes or points."""
+
+
+def mean_of(name: str) -> str:
+    """The name of a state's noise-free copy, which some models carry alongside."""
+    return f"mean of {name}"
+
+
+def with_means(states: States, means: States) -> States:
+    return states | {mean_of(name): value for name, value in means.items()}
 
 
 def mean_symbols(sde: SDE) -> dict[sp.Symbol, sp.Symbol]:

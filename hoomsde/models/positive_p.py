@@ -1,4 +1,4 @@
-"""A device in the positive-P representation, which is exact while its trajectories stay bounded.
+"""Device → Model: a device in the positive-P representation, which is exact while its trajectories stay bounded.
 
 Each mode z has a partner z⁺ for z†. With H in normal order, and baths that hold their thermal quanta alone,
 
@@ -18,7 +18,7 @@ import numpy as np
 import sympy as sp
 from sympy import I, sqrt
 
-from hoomsde.device.device import Device, Structure
+from hoomsde.device.device import Device, Structure, numbers_of
 from hoomsde.device.equations import (
     bath,
     decay_rate,
@@ -34,13 +34,15 @@ from hoomsde.device.equations import (
 from hoomsde.device.operating_point import OperatingPoint
 from hoomsde.device.operators import Order, spelt
 from hoomsde.errors import InputError
-from hoomsde.models.by_name.linear import linearised
 from hoomsde.models.gauge import Source, gauge_values
-from hoomsde.models.model import Model, Start, States, with_means
+from hoomsde.models.linearise import linearised_problem
+from hoomsde.models.mean_field import States, rebuilt, with_means
+from hoomsde.models.model import Derivation, Model, Start
 from hoomsde.models.tails import tail_doubts
-from hoomsde.runfile import Setup
+from hoomsde.models.wiring import wired, wired_mean_field
 from integrators import SDE, dt
 from integrators.equations.problem import Problem
+from integrators.schemes import DEFAULT
 
 PARTNER = "partner of "
 """What the name of each v begins with."""
@@ -69,77 +71,81 @@ class Form:
     """Whether the gauge follows the field, as under pulses."""
 
 
-def in_positive_p(model: Model, setups: Sequence[Setup]) -> Model:
-    """`model` is the `nonlinear` or the `linear` one of these setups."""
-    devices, linear = [setup.device for setup in setups if setup.device], model.scheme == "exact"
-    _refuse_what_has_no_meaning(model)
-    structure, point = devices[0].structure, model.operating_point
+def in_positive_p(model: Model, devices: Sequence[Device], duration: float | None, counted: bool) -> Model:
+    """The `nonlinear` or the `linear` model of these devices, with its signals, in normal order.
+
+    The gauge is chosen for a run of that `duration`, and for whether the photons of temporal modes are `counted`.
+    """
+    assert model.ports
+    ports = model.ports
+    for signal in ports.signals:
+        if signal.form.reads and not signal.form.of_mean_field:
+            raise InputError(f"The signal {signal.name} reads single trajectories, which positive-P cannot give.")
+    linear = model.hints.scheme == "exact"
+    structure = devices[0].structure
     sources = tuple(_sources(devices))
-    form = Form(sources, any(c.n_port or c.n_loss for d in devices for c in d.cavities), model.setup.pulsed)
-    gauge = gauge_values(model, devices, sources, form.following, linear)
-    partners = {name: PARTNER + name for name in (*model.modes, *model.outputs)}
+    warm = any(np.any(c.n_port) or np.any(c.n_loss) for device in devices for c in device.cavities)
+    form = Form(sources, warm, following=devices[0].pulsed)
+    gauge = gauge_values(model, devices, sources, duration, counted, linear)
+
+    def doubled(problem: Problem, sde: SDE) -> Problem:
+        values = numbers_of(devices) | problem.values | problem.signals | gauge
+        return Problem(_partners_last(sde), values, problem.values | problem.sde.layout.unpack(problem.origin))
+
+    partners = {name: PARTNER + name for name in (*model.modes, *model.fields)}
     zeros = {partners[name]: 0j for name in model.modes}
-
-    def doubled(problem: Problem, order: Order) -> Problem:
-        sde, about = _equations(problem.sde, structure, form, order), problem.sde.layout.unpack(problem.origin)
-        numbers = {name: np.array([device.numbers[name] for device in devices]) for name in devices[0].numbers}
-        return Problem(sde, numbers | problem.values | problem.signals | gauge, problem.values | about)
-
-    changes: dict[str, Any] = {
-        "setup": replace(model.setup, output=replace(model.setup.output, keep=0)),
-        "start": _without_vacuum(model),
-        "partners": partners,
-        "complete": lambda states, means: zeros | with_means({}, zeros) | model.complete(states, means),
-    }
-    if linear:
-        return _linear(replace(model, **changes), doubled(point.problem, "classical"))
-    dark = model.dark and model.dark._replace(
-        coefficients=(*model.dark.coefficients, *(x.name for source in sources for x in source.strengths))
+    remake = partial(in_positive_p, devices=devices, duration=duration, counted=counted)
+    normal = replace(
+        model,
+        begin=lambda _: _without_vacuum(model),
+        partners=partners,
+        complete=lambda states, means: zeros | with_means({}, zeros) | model.complete(states, means),
+        derivation=Derivation(remake, (model,)),
     )
-    review = partial(tail_doubts, model.modes)
-    problem = doubled(model.problem, "normal")
-    scheme = "exp-midpoint-weak" if structure.phase_noise else "exp-midpoint-ito"
-    return replace(model, problem=problem, scheme=scheme, dark=dark, review=review, **changes)
+    if linear:
+        bare = _equations(ports.bare_mean_field, structure, form, "classical")
+        return _linear(normal, doubled(model.operating_point.problem, wired_mean_field(bare, ports.signals)))
+
+    sde = wired(_equations(ports.bare, structure, form, "normal"), ports.bare_mean_field, ports.signals, {})
+    dark = model.hints.dark
+    if dark:
+        strengths = [symbol.name for source in sources for symbol in source.strengths]
+        dark = dark._replace(coefficients=(*dark.coefficients, *strengths))
+    # Itô's variant is the cheapest, but would not keep a modulus that a signal's noise only turns.
+    scheme = "exp-midpoint-ito" if model.hints.scheme == DEFAULT else model.hints.scheme
+    return replace(
+        normal,
+        problem=doubled(model.problem, sde),
+        hints=model.hints._replace(dark=dark, scheme=scheme),
+        review=partial(tail_doubts, model.modes),
+    )
 
 
 def _linear(model: Model, whole: Problem) -> Model:
     """Exact steps are those of the operating point's equations, so these gain the partners, at zero."""
-    point, added = model.operating_point, whole.sde.state_rows - model.operating_point.start.shape[1]
+    point = model.operating_point
+    added = whole.sde.state_rows - point.start.shape[1]
 
     def padded(x: np.ndarray) -> np.ndarray:
         return np.pad(x, ((0, 0), (0, added)))
 
     orbits = point.orbits and [replace(orbit, coefficients=padded(orbit.coefficients)) for orbit in point.orbits]
     point = OperatingPoint(whole, orbits, padded(point.start), point.transient)
-    rest = point.named(point.centre)
-    values = whole.values | whole.signals | (with_means({}, rest) if point.static else {})
-    problem = Problem(linearised(whole.sde, point.static), values, whole.values | with_means(rest, rest))
-    means = None if model.means is None else padded(model.means)
-    return replace(model, problem=problem, operating_point=point, means=means)
+    return replace(model, problem=linearised_problem(point), operating_point=point, means=point.on_orbit)
 
 
-def _refuse_what_has_no_meaning(model: Model) -> None:
-    settings, known = model.setup.output, model.quantities
-    remedy = 'Remove it, or use model.representation = "wigner".'
-    for key in ("keep", "snapshots"):
-        if getattr(settings, key):
-            raise InputError(
-                f"output.{key} stores single trajectories. In positive-P only their means over many have a meaning. "
-                + remedy
-            )
-    for name in settings.spectra or ():
-        if name in known and known[name].source in model.modes:
-            raise InputError(
-                f'output.spectra has "{name}", but positive-P gives the spectra of output fields alone: a mode\'s '
-                f"would need its commutator at unequal times. {remedy}"
-            )
+@cache
+def _partners_last(sde: SDE) -> SDE:
+    """So that the states of the Wigner model keep their rows. The noises are put in the order of their names."""
+    in_order = sorted(sde.sides.items(), key=lambda item: item[0].name.startswith(PARTNER))
+    return rebuilt(sde, dict(in_order), noises=sorted(sde.noises, key=str))
 
 
 def _sources(devices: Sequence[Device]) -> Iterator[Source]:
     """One for each term and each pair of creation operators in it."""
     energy, names = hamiltonian(devices[0].structure, "normal"), devices[0].modes
     for k, term in enumerate(devices[0].terms):
-        if not any(device.terms[k].strength for device in devices):
+        if not any(np.any(device.terms[k].strength) for device in devices):
             continue
         for word in term.operator.symbol("normal"):
             if sum(up for _, up in word) > 2:
@@ -169,7 +175,7 @@ def _partner_of(x: sp.Symbol) -> sp.Symbol:
 
 @cache
 def _equations(wigner: SDE, structure: Structure, form: Form, order: Order) -> SDE:
-    """Whatever else `wigner` holds, such as hot phonons, stays as it is."""
+    """The device's own, before any signal. `wigner` gives their output fields and carriers."""
     names, energy = structure.cavities + structure.mechanics, hamiltonian(structure, order)
     parts: dict[sp.Expr, Split] = {}
     for name in names:
@@ -187,10 +193,10 @@ def _equations(wigner: SDE, structure: Structure, form: Form, order: Order) -> S
         kappa, eta, alpha = (number(f"{name}.{key}") for key in ("kappa", "eta", "alpha"))
         field = _split(alpha / sqrt(eta * kappa) + sqrt(eta * kappa) * mode(name), parts)
         sides[output(name)] = field.times(Split(sqrt(number("efficiency")) * dt))
-    for x, added in (*_baths(structure, form, order, parts), *_quantum_noises(form, parts)):
+    for x, added in (*_baths(structure, form), *_quantum_noises(form, parts)):
         sides[x] = sides[x].plus(added)
 
-    whole = wigner.sides | {x: side.u for x, side in sides.items()}
+    whole = {x: side.u for x, side in sides.items()}
     whole |= {_partner_of(x): side.v for x, side in sides.items()}
     noises = {x for side in whole.values() for x in side.free_symbols if x.name.startswith("dW ")}
     fields = {x: whole.pop(x) for x in (*wigner.integrals, *map(_partner_of, wigner.integrals))}
@@ -198,9 +204,7 @@ def _equations(wigner: SDE, structure: Structure, form: Form, order: Order) -> S
     return SDE(whole, sorted(noises, key=str), integrals=fields, carriers=carriers)
 
 
-def _baths(
-    structure: Structure, form: Form, order: Order, parts: dict[sp.Expr, Split]
-) -> Iterator[tuple[sp.Symbol, Split]]:
+def _baths(structure: Structure, form: Form) -> Iterator[tuple[sp.Symbol, Split]]:
     """Classical noises, which z and z⁺ share."""
     for name in structure.mechanics:
         yield mode(name), Split(-sqrt(decay_rate(structure, name)) * sqrt(bath(structure, name)) * noise(name))
@@ -211,10 +215,6 @@ def _baths(
             port, loss = sqrt(n_port) * noise(name), sqrt(n_loss) * noise(f"loss of {name}")
             yield mode(name), Split(-sqrt(eta * kappa) * port - sqrt((1 - eta) * kappa) * loss)
             yield output(name), Split(sqrt(number("efficiency")) * port)
-    for group in structure.lasers if structure.phase_noise else ():
-        phase, width = sp.Symbol(f"dW laser of {group[0]}", real=True), number("linewidth")
-        turn = Split(I * sqrt(width) * phase - (0 if order == "classical" else width / 2 * dt))
-        yield from ((mode(name), parts[mode(name)].times(turn)) for name in group)
 
 
 def _quantum_noises(form: Form, parts: dict[sp.Expr, Split]) -> Iterator[tuple[sp.Symbol, Split]]:

@@ -15,10 +15,13 @@ from hoomsde.device.device import Device
 from hoomsde.device.drives import Drive
 from hoomsde.device.equations import mode, number
 from hoomsde.errors import InputError
-from hoomsde.models.from_device import devices_of
-from hoomsde.models.model import Model, Start, States
+from hoomsde.models.from_setups import single_devices
+from hoomsde.models.mean_field import States
+from hoomsde.models.model import Model, Start
+from hoomsde.models.quantities import known_quantities
 from hoomsde.runfile import Setup
 from hoomsde.runfile.section import find_name
+from hoomsde.runfile.settings import OutputSettings
 from integrators import dt
 
 STAND_IN_RATE = sp.Symbol("rate of the stand-in", positive=True)
@@ -37,7 +40,7 @@ def checked_devices(setups: Sequence[Setup]) -> list[Device]:
         raise refusal(first, "one's own equations")
     if not (first.device.cavities and first.device.mechanics):
         raise refusal(first, "a device that lacks a cavity or a mirror")
-    devices = devices_of(setups)
+    devices = single_devices(setups)
     for device in devices:
         keys = {"laser.linewidth": device.structure.phase_noise}
         keys |= {f"heating of {name}": True for name in device.structure.heated}
@@ -46,10 +49,10 @@ def checked_devices(setups: Sequence[Setup]) -> list[Device]:
     return devices
 
 
-def spectra_asked(model: Model) -> set[str]:
+def spectra_asked(model: Model, output: OutputSettings) -> set[str]:
     """The variables whose spectra the setup names."""
-    known = model.quantities
-    names = (find_name(name, known) for name in model.setup.output.spectra or ())
+    known = known_quantities(model.variables, model.mirrors, output.source, output.homodyne)
+    names = (find_name(name, known) for name in output.spectra or ())
     return {known[name].source for name in names if name}
 
 

@@ -2,13 +2,24 @@
 
 import numpy as np
 
-from hoomsde.device.operating_point import OperatingPoint
 from hoomsde.errors import InputError
-from hoomsde.models.model import Start, States
+from hoomsde.models.mean_field import States
+from hoomsde.models.model import Model, Start
 
 
-def thermal_start(point: OperatingPoint, variance: States) -> Start:
-    """Each mode spread evenly about its start, by E|δz|² = `variance`."""
+def thermal_start(baths: States, model: Model) -> Start:
+    """Each mode spread evenly about its start, as its bath would hold it.
+
+    `baths` gives the thermal quanta of each mode. A signal on the input NAME.n_thermal adds to them.
+    """
+    point = model.operating_point
+    at_start = point.named(point.start)
+    variance = {}
+    for name, quanta in baths.items():
+        for signal in model.signals:
+            if signal.filter and f"{name}.n_thermal" in signal.to:
+                quanta = quanta + at_start[signal.name]
+        variance[name] = quanta + 0.5 if model.vacuum[name] else 0 * quanta
     spread = {name: np.sqrt(value / 2) for name, value in variance.items()}
 
     def draw(points: np.ndarray, normals: np.ndarray) -> States:
@@ -20,22 +31,30 @@ def thermal_start(point: OperatingPoint, variance: States) -> Start:
     return Start(draw, 2 * len(spread), variance)
 
 
-def settled_start(point: OperatingPoint, lasting: OperatingPoint, modes: tuple[str, ...]) -> Start:
-    """The stationary or periodic state of linear theory about the `lasting` motion, at t = 0."""
-    covariances = []
-    for k in range(len(point.start)):
-        if lasting.orbits is None or not lasting.fluctuations(k).stable:
-            raise InputError(
-                'run.initial = "settled" needs a stable steady state, and there is none. Use run.initial = "steady".'
-            )
-        covariances.append(lasting.fluctuations(k).covariance(np.zeros(1))[0])
-    covariance = np.array(covariances)
-    values, axes = np.linalg.eigh(covariance)
-    root = (axes * np.sqrt(values.clip(0))[:, None]) @ axes.mT  # the symmetric one, which every machine agrees on
-    layout, diagonal = point.problem.sde.layout, covariance.diagonal(0, 1, 2)
+def settled_start(model: Model) -> Start:
+    """The stationary or periodic state of linear theory at t = 0, under the drives that last."""
+    point = model.operating_point
+    lasting = point.lasting or point
+    if lasting.orbits is None or not lasting.linear.stable.all():
+        raise InputError(
+            'run.initial = "settled" needs a stable steady state, and there is none. Use run.initial = "steady".'
+        )
+    if lasting.static:
+        covariance = lasting.linear.mean_covariance
+    else:
+        covariance = np.array([lasting.linear.at(k).covariance(np.zeros(1))[0] for k in range(model.points)])
+    root = symmetric_root(covariance)
 
     def draw(points: np.ndarray, normals: np.ndarray) -> States:
         return point.named(point.start[points] + (root[points] * normals.T[:, None]).sum(axis=-1))
 
-    variance = {name: diagonal[:, layout.rows(name)].sum(axis=1) for name in modes}
+    layout = point.problem.sde.layout
+    diagonal = covariance.diagonal(0, 1, 2)
+    variance = {name: diagonal[:, layout.rows(name)].sum(axis=1) for name in model.modes}
     return Start(draw, root.shape[-1], variance, settled=point.orbits is not None)
+
+
+def symmetric_root(covariance: np.ndarray) -> np.ndarray:
+    """Of a stack of matrices. It is unique, so every machine maps the same normals to the same start."""
+    values, axes = np.linalg.eigh(covariance)
+    return (axes * np.sqrt(values.clip(0))[:, None]) @ axes.mT

@@ -10,9 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hoomsde.device.device import Cavity, Device, Mechanics
+from hoomsde.device.device import Cavity, Device, Mechanics, device_at, over_points
 from hoomsde.errors import InputError
-from hoomsde.models.from_device import devices_of, from_device
+from hoomsde.models.from_device import from_device
+from hoomsde.models.from_setups import scanned_devices
 from hoomsde.runfile import Setup
 from integrators import SDEError
 
@@ -27,14 +28,18 @@ def truncation_doubts(setups: Sequence[Setup]) -> list[str]:
     first = setups[0]
     if first.device is None or first.model.noise == "none" or first.model.representation or not first.run.duration:
         return []
-    devices = devices_of(setups)
-    rates = np.array([[_heating(device, mirror) for mirror in device.mechanics] for device in devices])
-    suspects = np.flatnonzero(rates.sum(axis=1) * first.duration > _VISIBLE * _FEWEST)
-    suspects = suspects[
-        np.unique(np.linspace(0, len(suspects) - 1, min(len(suspects), _MOST_POINTS)).round()).astype(int)
-    ]
-    errors = [error for k in suspects for error in _of_radiation_pressure(setups[k], devices[k])]
-    share, what = max([*errors, *(error for device in devices for error in _of_kerr(device))], default=(0, ""))
+    devices = scanned_devices(setups)
+    rates = over_points(devices, lambda device: sum(_heating(device, mirror) for mirror in device.mechanics))
+    suspects = np.flatnonzero(rates * first.duration > _VISIBLE * _FEWEST)
+    looked_at = np.unique(np.linspace(0, len(suspects) - 1, min(len(suspects), _MOST_POINTS)).round()).astype(int)
+    upper = over_points(setups, lambda setup: setup.model.branch == "upper")
+
+    errors: list[tuple[float, str]] = []
+    for point in suspects[looked_at]:
+        errors += _of_radiation_pressure(device_at(devices, point), upper[point], first.duration)
+    for device in devices:
+        errors += _of_kerr(device.in_frames())
+    share, what = max(errors, default=(0, ""))
     if share <= _VISIBLE:
         return []
     remedy = 'model.representation = "positive-p"'
@@ -54,12 +59,13 @@ def _heating(device: Device, mirror: Mechanics) -> float:
     return sum(g0**2 * c.kappa / (2 * (c.kappa**2 + mirror.omega_m**2)) for g0, c in _pushes(device, mirror))
 
 
-def _of_radiation_pressure(setup: Setup, device: Device) -> Iterator[tuple[float, str]]:
+def _of_radiation_pressure(device: Device, upper: bool, duration: float) -> Iterator[tuple[float, str]]:
     """Each relative error, with its description."""
-    stationary = {} if device.pulsed else _by_linear_theory(setup, device)
+    device = device.in_frames()
+    stationary = {} if device.pulsed else _by_linear_theory(device, upper, duration)
     for mirror in device.mechanics:
-        added, phonons = stationary.get(mirror.name) or _by_rates(device, mirror, setup.duration)
-        added = min(added, _heating(device, mirror) * setup.duration)
+        added, phonons = stationary.get(mirror.name) or _by_rates(device, mirror, duration)
+        added = min(added, _heating(device, mirror) * duration)
         yield added / max(phonons, _FEWEST), f"adds up to {added:.2g} phonons to the {phonons:.2g} of {mirror.name}"
         for g0, cavity in _pushes(device, mirror):
             sidebands = cavity.kappa**2 / 4 + (cavity.detuning + np.array([-1, 1]) * mirror.omega_m) ** 2
@@ -68,19 +74,17 @@ def _of_radiation_pressure(setup: Setup, device: Device) -> Iterator[tuple[float
                 yield share, f"changes the photons in {cavity.name} by up to {share:.0%}"
 
 
-def _by_linear_theory(setup: Setup, device: Device) -> dict[str, tuple[float, float]]:
+def _by_linear_theory(device: Device, upper: bool, duration: float) -> dict[str, tuple[float, float]]:
     """For each mirror, the phonons that are added and those that it should have. Empty if nothing is stationary."""
-    assert setup.device
     if not all(mirror.gamma_m for mirror in device.mechanics):
         return {}
     hotter = tuple(replace(m, n_thermal=m.n_thermal + _heating(device, m) / m.gamma_m) for m in device.mechanics)
-    plain = replace(setup, run=replace(setup.run, initial="steady"))
     with suppress(InputError, SDEError):
-        point = from_device([plain, replace(plain, device=replace(setup.device, mechanics=hotter))]).operating_point
-        true, heated = (point.named(point.fluctuations(k).mean_covariance.diagonal()) for k in (0, 1))
+        point = from_device([device, replace(device, mechanics=hotter)], upper=upper).operating_point
+        true, heated = (point.named(point.linear.at(k).mean_covariance.diagonal()) for k in (0, 1))
         quanta = {m.name: [(x[m.name].real + x[m.name].imag - 0.5).clip(0) for x in (true, heated)] for m in hotter}
         # A run that is too short to settle still holds what it began with.
-        left = np.exp(2 * point.fluctuations().exponents[0].real * setup.duration)
+        left = np.exp(2 * point.linear.at(0).exponents[0].real * duration)
         return {
             m.name: (quanta[m.name][1] - quanta[m.name][0], quanta[m.name][0] + left * m.n_thermal)
             for m in device.mechanics
@@ -104,6 +108,6 @@ def _of_kerr(device: Device) -> Iterator[tuple[float, str]]:
     for term in device.terms if any(cavity.drive.tones for cavity in device.cavities) else ():
         if term.kind == "kerr":
             cavity = cavities[term.modes[0]]
-            one, three = (abs(complex(n * cavity.kappa / 2, cavity.detuning)) for n in (1, 3))
-            share = abs(term.strength) ** 2 / (2 * one * three)
+            one, three = (np.hypot(n * cavity.kappa / 2, cavity.detuning) for n in (1, 3))
+            share = float(np.max(abs(term.strength) ** 2 / (2 * one * three)))
             yield share, f"changes the photons in {cavity.name} by up to {min(share, 1):.0%}"

@@ -44,10 +44,10 @@ def _rows_reaching(problem: Problem, names: Sequence[str]) -> np.ndarray:
 def _floquet_rates(model: Model) -> np.ndarray | None:
     """(points, modes): how fast each amplitude grows about the orbit, if the model has one."""
     point = model.operating_point
-    if point.orbits is None or point.static or not model.shares_stability:
+    if point.orbits is None or point.static or not model.hints.shares_stability:
         return None
     try:
-        return np.array([point.fluctuations(k).exponents.real for k in range(model.points)])
+        return np.array([point.linear.at(k).exponents.real for k in range(model.points)])
     except SDEError:  # too many harmonics: the time mean of the equations must do
         return None
 
@@ -60,7 +60,7 @@ class Lines:
     """
 
     def __init__(self, model: Model, sources: Sequence[str], duration: float) -> None:
-        problem = model.operating_point.problem if model.scheme == "exact" else model.problem
+        problem = model.operating_point.problem if model.hints.scheme == "exact" else model.problem
         streams = [source_of(problem.sde, name) for name in sources]
         self._model = model
         self._problem = problem
@@ -85,9 +85,9 @@ class Lines:
         reported = [eigenvalues - 1j * carrier_of(model, name)[:, None] for name in streams]
         self.modes = np.concatenate(reported, axis=1)
         """With the frequencies at which a run reports them."""
-        stepped = eigenvalues if model.averaged else self.modes
+        stepped = eigenvalues if model.hints.averaged else self.modes
         edges = abs(stepped.imag) + _HALF_WIDTHS_SEEN * abs(stepped.real)
-        self.band = max(float(edges.max()), model.scales.band, 1 / duration)
+        self.band = max(float(edges.max()), model.hints.band, 1 / duration)
         """The frequency up to which there is something to see."""
         sharp = abs(self.modes.imag) > _SHARP * abs(self.modes.real)
         self.sharp_band = float((abs(self.modes) * sharp).max())
@@ -123,7 +123,7 @@ class Lines:
         problem, variance = self._problem, np.zeros(self._problem.origin.shape)
         if self._on_orbit:  # the modes come first in every model's layout
             for k in np.flatnonzero(settling).tolist():
-                diagonal = self._model.operating_point.fluctuations(k).mean_covariance.diagonal()
+                diagonal = self._model.operating_point.linear.at(k).mean_covariance.diagonal()
                 variance[k, : len(diagonal)] = diagonal
             return variance
         diffusion = np.nan_to_num(problem.sde.numeric.diffusion(problem.origin, problem.values)[:, self._rows])
@@ -141,7 +141,7 @@ class Lines:
         offsets = point.named(point.start - lasting)
 
         # What a model carries beside its modes starts at their products, which is not its own stationary state.
-        carries_more = len(model.variables) > len(model.modes + model.outputs)
+        carries_more = len(model.variables) > len(model.modes + model.fields)
         if point.orbits is None or carries_more:
             yield 1.0, slowest
         else:

@@ -43,7 +43,7 @@ _MOST_COVARIANT_MODES = 8
 
 def mean_moves(model: Model, mixed: bool) -> bool:
     """Whether what is read fluctuates about a mean that changes in time. In a `mixed` zoom, even a constant turns."""
-    return model.noisy and bool(model.operating_point.moves or model.averaged or mixed)
+    return model.noisy and bool(model.operating_point.moves or model.hints.averaged or mixed)
 
 
 def choose_observers(
@@ -102,7 +102,7 @@ def _statistics(model: Model, frame: Frame) -> list[Observer]:
     for group in ("mean_square", "variance"):
         for name in model.partners:
             # An output's white vacuum is averaged over each interval.
-            vacuum[f"{group}/{name}"] = _VACUUM / frame.clock.sample if name in model.outputs else _VACUUM
+            vacuum[f"{group}/{name}"] = _VACUUM / frame.clock.sample if name in model.fields else _VACUUM
     return [own, Partner(own, Statistics(_of_partners(frame, model), variance=True), vacuum)]
 
 

@@ -60,13 +60,13 @@ def _review_step(model: Model, stepping: Stepping, datasets: Datasets) -> str:
     """Judges the step again, as far out as the run went. Returns what has been said of it, now or before."""
     if not (stepping.judge and stepping.choice):
         return ""
-    far = model.scales.far
+    far = model.hints.far
     if far is None or (model.partners and len(datasets["escape/time"].values)):
         return stepping.choice.warning
     mean = {name: datasets[f"mean/{name}"].values for name in model.modes}
     mean_square = {name: datasets[f"mean_square/{name}"].values for name in model.modes}
     reach = model.reach(mean, mean_square)
-    if not model.bounded:  # the modes may grow without end, but no rate depends on that
+    if not model.hints.bounded:  # the modes may grow without end, but no rate depends on that
         reach = {name: np.fmin(size, far[name]) for name, size in reach.items()}
     return stepping.judge.predict_at(stepping.choice, reach).warning
 
@@ -102,6 +102,6 @@ def _escapes_in_words(setup: Setup, model: Model, frame: Frame, datasets: Datase
 def _advice_on_divergence(model: Model, of_device: bool) -> str:
     if model.partners:
         return ""
-    if model.bounded and of_device:
+    if model.hints.bounded and of_device:
         return "The nonlinear equations stay bounded, so the step is to blame: shorten run.step."
     return "`hoomsde growth` measures an instability. If there is none, shorten run.step."

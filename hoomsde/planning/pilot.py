@@ -138,9 +138,9 @@ class Pilot:
     def _lit_spans(self, step: float) -> np.ndarray:
         """(spans, 2), in steps. The dark is skipped. That leaves out its decay, which errs on the safe side."""
         steps = int(min(np.ceil(self._duration / step - 1e-6), 2**62))
-        if not self._model.dark:
+        if not self._model.hints.dark:
             return np.array([[0, steps]])
-        dark = dark_spans(self._model.dark.busy, Clock(step), steps)
+        dark = dark_spans(self._model.hints.dark.busy, Clock(step), steps)
         return np.concatenate([[0], dark.ravel(), [steps]]).reshape(-1, 2)
 
     def _budget(

@@ -101,7 +101,9 @@ def _candidates(setup: Setup, seconds: float, axes: Axes) -> list[tuple[_Candida
             others = (point.replace(changes) for point in points)
             if all(_holds(other, build_model([other]), wanted, in_sweep=True) for other in others):
                 needed = seconds * _cost(changed, model, in_sweep) / _cost(setup, whole, in_sweep)
-                found.append((_Candidate(max(needed, _AT_ONCE), model.averaged, model.scheme != "exact"), changes))
+                found.append(
+                    (_Candidate(max(needed, _AT_ONCE), model.hints.averaged, model.hints.scheme != "exact"), changes)
+                )
     return found
 
 
@@ -138,7 +140,7 @@ def _holds(setup: Setup, model: Model, wanted: list[Quantity], in_sweep: bool) -
     """Whether the model's conditions are met, and it gives the `wanted` spectra."""
     if model.doubts or spectra.choose_quantities(setup, model, in_sweep) != wanted:
         return False
-    if model.bounded:
+    if model.hints.bounded:
         return True
     return Lines(model, model.variables, setup.duration).growth * setup.duration < NEGLIGIBLE_GROWTH
 
@@ -155,7 +157,7 @@ def _waits_to_settle(setup: Setup, model: Model) -> bool:
 
 def _cost(setup: Setup, model: Model, in_sweep: bool) -> float:
     """Roughly, in steps of one trajectory."""
-    exact = model.scheme == "exact"
+    exact = model.hints.scheme == "exact"
     quantities = spectra.choose_quantities(setup, model, in_sweep)
     lines = spectra.lines_of(model, quantities, setup.duration)
 
@@ -172,13 +174,13 @@ def _cost(setup: Setup, model: Model, in_sweep: bool) -> float:
     if exact:
         return _COST_OF_A_SAMPLE * samples
 
-    rate = max(lines.fastest, model.scales.signal_rate)
+    rate = max(lines.fastest, model.hints.signal_rate)
     return _STEPS_PER_RADIAN * rate * _time_stepped(model, setup.duration) + _COST_OF_A_SAMPLE * samples
 
 
 def _time_stepped(model: Model, duration: float) -> float:
     """Leaps through the dark cost next to nothing."""
-    if not model.dark:
+    if not model.hints.dark:
         return duration
-    lit = np.diff(model.dark.busy.clip(0, duration)).sum()
+    lit = np.diff(model.hints.dark.busy.clip(0, duration)).sum()
     return min(lit, duration) or duration

@@ -37,15 +37,15 @@ def choose_route(
         return Route(exact, steps, None, no_leaps)
 
     stepper = Stepper(problem, scheme, clock, model.modes, threshold)
-    if scheme != model.scheme or not model.dark:
+    if scheme != model.hints.scheme or not model.hints.dark:
         return Route(stepper, steps, None, no_leaps)
 
     watched = [(mode.start, mode.stop) for mode in setup.output.modes]
     if spectra_from is not None:
         watched.append((spectra_from, setup.duration))
-    busy = np.concatenate([model.dark.busy, np.reshape(watched, (-1, 2))])
+    busy = np.concatenate([model.hints.dark.busy, np.reshape(watched, (-1, 2))])
     leaps = dark_spans(busy, clock, steps)
     if not len(leaps):
         return Route(stepper, steps, None, no_leaps)
-    in_the_dark = problem.for_sde(without(problem.sde, model.dark.coefficients))
+    in_the_dark = problem.for_sde(without(problem.sde, model.hints.dark.coefficients))
     return Route(stepper, steps, Leaper(in_the_dark, clock, model.modes, threshold), leaps)

@@ -32,7 +32,7 @@ def sampled_for(setup: Setup, model: Model, spectra: Spectra, exact: bool) -> st
     curves = output.keep or output.covariance or output.snapshots or spectra.quantities
     if exact and output.modes and not curves:
         return "shots"
-    if setup.pulsed or exact or model.averaged:
+    if setup.pulsed or exact or model.hints.averaged:
         return "pulsed"
     return "paths"
 
@@ -71,7 +71,7 @@ def _count_for_band(model: Model, duration: float, band: float, purpose: str) ->
     count = max(covering(band), _FEWEST_SAMPLES)
     count = min(count, MOST_SAMPLES[purpose], share_of_sweep)
     if purpose == "spectra":
-        count = max(count, covering(min(band, model.scales.least_band)))
+        count = max(count, covering(min(band, model.hints.least_band)))
     return _round_up(count)
 
 

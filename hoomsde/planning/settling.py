@@ -57,7 +57,7 @@ def choose_settle(setup: Setup, model: Model, lines: Lines) -> Settling:
 
     ample = rounded(ample, up=True)
     remedy = keys({"run.settle": ample, "run.duration": max(2 * ample, setup.duration)}, setup.si)
-    if lines.stable and model.noisy and model.shares_stability and model.operating_point.orbits is not None:
+    if lines.stable and model.noisy and model.hints.shares_stability and model.operating_point.orbits is not None:
         remedy = f'run.initial = "settled", or {remedy}'
     return Settling(
         settle,

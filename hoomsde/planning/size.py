@@ -1,5 +1,7 @@
 """How many trajectories are run, how many are kept, and how far they may go."""
 
+import numpy as np
+
 from hoomsde.models import Model
 from hoomsde.planning.resources import check_memory
 from hoomsde.runfile.settings import OutputSettings, RunSettings
@@ -24,7 +26,11 @@ def count_trajectories(run: RunSettings, noisy: bool) -> int:
 
 def choose_threshold(run: RunSettings, model: Model) -> float:
     """The modulus of a mode at which its trajectory stops."""
-    return run.threshold or _THRESHOLD * model.scales.size
+    if run.threshold:
+        return run.threshold
+    point = model.operating_point
+    spreads = [np.sqrt(np.max(variance)) for variance in model.start.variance.values()]
+    return _THRESHOLD * float(max(model.hints.size, abs(point.start).max(), abs(point.centre).max(), *spreads))
 
 
 def choose_keep(output: OutputSettings, model: Model, trajectories: int, intervals: int, in_sweep: bool) -> int:

@@ -73,9 +73,9 @@ def _names_unasked(setup: Setup, model: Model, in_sweep: bool) -> tuple[str, ...
     usual = model.noisy and setup.device and not (in_sweep or setup.pulsed)
     if not (usual or setup.output.zoom or setup.output.segment):
         return ()
-    if model.averaged:  # its samples have no lines
-        return tuple(name for name in model.outputs if source_of(model.problem.sde, name) != name)
-    return model.outputs
+    if model.hints.averaged:  # its samples have no lines
+        return tuple(name for name in model.fields if source_of(model.problem.sde, name) != name)
+    return model.fields
 
 
 def lines_of(model: Model, quantities: Sequence[Quantity], duration: float) -> Lines:
@@ -87,10 +87,10 @@ def lines_of(model: Model, quantities: Sequence[Quantity], duration: float) -> L
 def strong_lines(model: Model, quantity: Quantity, lines: Lines) -> np.ndarray:
     """The sharp lines of a spectrum at the first point, the highest first where linear theory can tell."""
     point = model.operating_point
-    theory_holds = model.shares_stability and model.noisy and lines.stable and not model.averaged
+    theory_holds = model.hints.shares_stability and model.noisy and lines.stable and not model.hints.averaged
     if theory_holds and quantity.source in point.problem.sde.layout.names:
         with suppress(InputError, SDEError):
-            return point.fluctuations().lines(quantity.source, quantity.weights)
+            return point.linear.at(0).lines(quantity.source, quantity.weights)
     narrowest_first = np.argsort(-lines.modes[0].real, kind="stable")
     return lines.modes[0][narrowest_first]
 
@@ -107,7 +107,7 @@ def choose_zoom(setup: Setup, model: Model, quantities: list[Quantity], lines: L
     """Steps that pass over the oscillations would be wasted on a band that holds them all, so they get a zoom."""
     if setup.output.zoom or not quantities:
         return setup.output.zoom
-    if model.averaged or (exact and _samples_miss_lines(setup, model, lines)):
+    if model.hints.averaged or (exact and _samples_miss_lines(setup, model, lines)):
         return _zoom_on_strongest(model, quantities[0], lines, setup.duration)
     return None
 
@@ -119,7 +119,7 @@ def _samples_miss_lines(setup: Setup, model: Model, lines: Lines) -> bool:
     if band_is_chosen or setup.pulsed:
         return False
     interval = given or setup.duration / MOST_SAMPLES_FOR_SPECTRA
-    return interval > np.pi / 2 / max(model.scales.least_band, lines.sharp_band, 1e-300)
+    return interval > np.pi / 2 / max(model.hints.least_band, lines.sharp_band, 1e-300)
 
 
 def _zoom_on_strongest(model: Model, quantity: Quantity, lines: Lines, duration: float) -> Zoom | None:
@@ -132,7 +132,7 @@ def _zoom_on_strongest(model: Model, quantity: Quantity, lines: Lines, duration:
 
 def can_mix(model: Model, quantities: list[Quantity], zoom: Zoom | None, exact: bool) -> bool:
     """Whether the equations can integrate each quantity against the zoom's carrier."""
-    if not zoom or not (exact or model.averaged):
+    if not zoom or not (exact or model.hints.averaged):
         return False
     return all(quantity.whole or not carrier_of(model, quantity.source).any() for quantity in quantities)
 

@@ -178,7 +178,7 @@ class StepJudge:
 
     def _advisor(self, choice: StepChoice, resolving: float = 1.0) -> StepAdvisor:
         """`resolving` is the share of the coefficients' fastest rate that a step must follow."""
-        rate = resolving * self._model.scales.signal_rate
+        rate = resolving * self._model.hints.signal_rate
         for mode in self._setup.output.modes:
             rate = max(rate, mode.rate, 1 / (mode.stop - mode.start))
         probes = self._model.probes(choice.reach)
@@ -199,7 +199,7 @@ class StepJudge:
         """Measures whether the step's error is over `limit`. The choice gains the trial, and how far that went."""
         enough = _LIFETIMES * self._lifetime
         trial = self._pilot(choice.scheme).measure(choice.problem, choice.step, seconds, limit / _EXTRAPOLATION, enough)
-        reach, far = choice.reach, self._model.scales.far
+        reach, far = choice.reach, self._model.hints.far
         if not trial.stopped and trial.change < _TRUSTED_CHANGE and far is not None:
             reach = _farthest(reach, trial.reach)
             if not (trial.complete or self._stationary):  # the rest of the run is unseen
@@ -225,7 +225,7 @@ class StepJudge:
     def _may_take_noise_exactly(self) -> bool:
         """Such a step treats nonlinear terms roughly. A twin is there to measure just those, so it may not."""
         model, problem = self._model, self._problem
-        if self._setup.run.scheme != "auto" or self._scheme.name != DEFAULT or model.twinned or model.dark:
+        if self._setup.run.scheme != "auto" or self._scheme.name != DEFAULT or model.twinned or model.hints.dark:
             return False
         if problem.sde.state_rows > _MOST_ROWS_FOR_EXACT_NOISE:
             return False
@@ -297,7 +297,7 @@ def _kind_of_run(model: Model, lines: Lines) -> str:
     """A key of _PREDICTED."""
     if not model.noisy:
         return "noise-free"
-    if model.scales.far is None:  # nothing is known of these equations, so measurement must decide
+    if model.hints.far is None:  # nothing is known of these equations, so measurement must decide
         return "own"
     if lines.stationary:
         return "stationary"

@@ -40,8 +40,8 @@ class Stepping:
 def choose_scheme(run: RunSettings, model: Model) -> str:
     """The scheme to begin with. The choice of a step may change any but "exact"."""
     if run.scheme == "auto":
-        return model.scheme
-    if run.scheme == "exact" and model.scheme != "exact":
+        return model.hints.scheme
+    if run.scheme == "exact" and model.hints.scheme != "exact":
         raise InputError('run.scheme = "exact" needs model.name = "linear", and no twin. Use run.scheme = "auto".')
     return run.scheme
 

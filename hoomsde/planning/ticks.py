@@ -71,7 +71,7 @@ def _limits_of_spectra(model: Model, spectra: Spectra, lines: Lines, interval: f
     tick = np.pi / 2 / lines.band
     if lines.stationary:
         # A broad line may lie beyond: its aliases only undo the droop, which is slight at an edge this far in.
-        sharpest = max(lines.sharp_band, model.scales.signal_rate, edge)
+        sharpest = max(lines.sharp_band, model.hints.signal_rate, edge)
         resolving_sharp_lines = min(_RADIANS_AT_THE_EDGE / edge, np.pi / 4 / sharpest)
         tick = max(tick, resolving_sharp_lines)
 
@@ -91,8 +91,10 @@ def longest_tick_if_linear(
     model: Model, quantities: Sequence[Quantity], lines: Lines, interval: float, tick: float
 ) -> float:
     """Beyond `tick`, for a run with no high harmonics: no line may fold into the band, and tails only faintly."""
-    theory_holds = model.shares_stability and model.noisy and lines.stable and lines.stationary and model.points == 1
-    of_outputs = all(quantity.source in model.outputs for quantity in quantities)
+    theory_holds = (
+        model.hints.shares_stability and model.noisy and lines.stable and lines.stationary and model.points == 1
+    )
+    of_outputs = all(quantity.source in model.fields for quantity in quantities)
     if tick >= interval or not (theory_holds and of_outputs):
         return tick
     edge = np.pi / 2 / interval
@@ -104,7 +106,7 @@ def longest_tick_if_linear(
     droop = (omega[0] / omega[1:3]) ** 2
     for quantity in quantities:
         try:
-            density = model.operating_point.fluctuations().spectrum(quantity.source, quantity.weights, omega.ravel())
+            density = model.operating_point.linear.at(0).spectrum(quantity.source, quantity.weights, omega.ravel())
         except (InputError, SDEError):
             return tick
         own, *aliases, floor = density.reshape(omega.shape)
@@ -116,7 +118,7 @@ def longest_tick_if_linear(
 
 def step_for_echo(model: Model, spectra: Spectra, lines: Lines, interval: float) -> float:
     """An output holds the noise that drove the cavity, and its echo. In one kick a step, they cancel to (ω step)²/6."""
-    if not (spectra.quantities and model.noisy) or model.averaged:
+    if not (spectra.quantities and model.noisy) or model.hints.averaged:
         return math.inf
     _, edge = _half_span_and_edge(spectra.zoom, interval)
     highest_echo = float((abs(lines.modes.imag) + 1.5 * abs(lines.modes.real)).max())
@@ -126,7 +128,7 @@ def step_for_echo(model: Model, spectra: Spectra, lines: Lines, interval: float)
 def _ticks_when_mixed(model: Model, quantities: Sequence[Quantity], lines: Lines, zoom: Zoom, interval: float) -> int:
     """For each sample. Ticks resolve the zoom alone, but must not fold a strong line from outside into it."""
     outside: list[complex] = []
-    if model.noisy and lines.stable and not model.averaged:
+    if model.noisy and lines.stable and not model.hints.averaged:
         for quantity in quantities:
             with suppress(InputError, SDEError):
                 outside.extend(_strong_lines_outside(model, quantity, lines, zoom))
@@ -144,7 +146,7 @@ def _ticks_when_mixed(model: Model, quantities: Sequence[Quantity], lines: Lines
 
 def _strong_lines_outside(model: Model, quantity: Quantity, lines: Lines, zoom: Zoom) -> np.ndarray:
     """The lines whose aliases would show in the zoom, with frequencies counted from its centre."""
-    theory, half_span = model.operating_point.fluctuations(), zoom.span / 2
+    theory, half_span = model.operating_point.linear.at(0), zoom.span / 2
     found = strong_lines(model, quantity, lines)
     inside = zoom.center + np.linspace(-half_span, half_span, 33)
     lowest = theory.spectrum(quantity.source, quantity.weights, inside).min()

@@ -21,7 +21,7 @@ _MOST_PANELS = 3
 _CATEGORIES = ListedColormap(["#f0f0f0", COLOURS[5], COLOURS[3], COLOURS[1]])
 
 
-def _place(axes: Axes, side: str, result: Result, path: str) -> np.ndarray:
+def place(axes: Axes, side: str, result: Result, path: str) -> np.ndarray:
     """Labels the side "x" or "y" with an axis of the grid, and returns the coordinates along it."""
     values, label = result[path], path.removeprefix("axes/").replace("spectra/omega", "ω")
     if values.dtype.kind == "U":
@@ -36,15 +36,23 @@ def _place(axes: Axes, side: str, result: Result, path: str) -> np.ndarray:
     return values / factor
 
 
-def _cells(axes: Axes, result: Result, labels: Sequence[str], values: np.ndarray, **style: Any) -> QuadMesh:
+def edges_around(centres: np.ndarray, logarithmic: bool) -> np.ndarray:
+    """The edges of cells about ascending `centres`, halfway between them on that kind of axis."""
+    if logarithmic:
+        return np.exp(edges_around(np.log(centres), logarithmic=False))
+    if len(centres) == 1:
+        return centres + np.array([-0.5, 0.5])
+    wider = np.pad(centres, 1, "reflect", reflect_type="odd")
+    return (wider[1:] + wider[:-1]) / 2
+
+
+def cells(axes: Axes, result: Result, labels: Sequence[str], values: np.ndarray, **style: Any) -> QuadMesh:
+    """Draws `values` as coloured cells, over the two axes of the grid that `labels` name."""
     edges, order = [], []
     for side, label in zip("xy", labels, strict=True):
-        centres = _place(axes, side, result, label)
+        centres = place(axes, side, result, label)
         order.append(np.argsort(centres))
-        logarithmic = getattr(axes, f"get_{side}scale")() == "log"
-        centres = np.log(np.sort(centres)) if logarithmic else np.sort(centres)
-        wider = np.pad(centres, 1, "reflect", reflect_type="odd") if len(centres) > 1 else centres + np.arange(-1, 2)
-        edges.append((np.exp if logarithmic else np.asarray)((wider[1:] + wider[:-1]) / 2))
+        edges.append(edges_around(np.sort(centres), getattr(axes, f"get_{side}scale")() == "log"))
     return axes.pcolormesh(*edges, values[np.ix_(*order)].T, rasterized=True, **style)
 
 
@@ -64,13 +72,13 @@ def sweep_figure(result: Result) -> Figure:
         values, errors, name = result[path][held], result[f"{path}_stderr"][held], plain(name)
         if values.ndim == 2 and min(values.shape) > _MOST_CURVES:
             norm = LogNorm() if spans_decades(values) else None
-            figure.colorbar(_cells(axes, result, labels[:2], values, norm=norm), label=name)
+            figure.colorbar(cells(axes, result, labels[:2], values, norm=norm), label=name)
         else:
             _draw_curves(axes, result, labels[:2], values, errors)
             axes.set_ylabel(name)
     if with_spectra:
         name = result.spectrum_names[0]
-        image = _cells(panels[-1], result, (labels[0], "spectra/omega"), result.spectra[name], norm=LogNorm())
+        image = cells(panels[-1], result, (labels[0], "spectra/omega"), result.spectra[name], norm=LogNorm())
         figure.colorbar(image, label=plain(f"spectrum of {name}"))
     return figure
 
@@ -78,7 +86,7 @@ def sweep_figure(result: Result) -> Figure:
 def _draw_curves(axes: Axes, result: Result, labels: Sequence[str], values: np.ndarray, errors: np.ndarray) -> None:
     if values.ndim == 2 and values.shape[0] < values.shape[1]:
         labels, values, errors = labels[::-1], values.T, errors.T
-    x = _place(axes, "x", result, labels[0])
+    x = place(axes, "x", result, labels[0])
     order = np.argsort(x)
     names = result[labels[1]] if values.ndim == 2 else [None]
     for name, y, error, colour in zip(names, np.atleast_2d(values.T), np.atleast_2d(errors.T), COLOURS, strict=False):
@@ -102,7 +110,7 @@ def stability_figure(result: Result) -> Figure:
     for row, branch in zip(rows, branches, strict=True):
         _draw_rates(row[0], result, labels, branch)
         for axes, kind in zip(row[1:], kinds, strict=True):
-            _cells(axes, result, labels, result[f"{branch}/{kind}"], cmap=_CATEGORIES, vmin=-0.5, vmax=3.5, zorder=0)
+            cells(axes, result, labels, result[f"{branch}/{kind}"], cmap=_CATEGORIES, vmin=-0.5, vmax=3.5, zorder=0)
             axes.set_title(titles[kind])
             named = enumerate(json.loads(result.attributes["classes" if kind == "class" else "outcomes"]))
             handles: list[Any] = [Patch(facecolor=_CATEGORIES(k), edgecolor="#888888", label=x) for k, x in named]
@@ -124,13 +132,13 @@ def _draw_rates(axes: Axes, result: Result, labels: Sequence[str], branch: str) 
         SymLogNorm(10**low, vmin=-(10**high), vmax=10**high),
         10 ** np.arange(high, low, -np.ceil((high - low) / 4)),
     )
-    image = _cells(axes, result, labels, rates, norm=norm, cmap="RdBu_r")
+    image = cells(axes, result, labels, rates, norm=norm, cmap="RdBu_r")
     axes.figure.colorbar(image, ax=axes, label="growth rate" + " (1/s)" * result.si, ticks=[*-ticks, 0, *ticks])
     axes.set_title(f"{branch} branch: the linearised equations")
 
 
 def _draw_outlines(axes: Axes, result: Result, labels: Sequence[str], branch: str) -> list[Line2D]:
-    x, y = (_place(axes, side, result, label) for side, label in zip("xy", labels, strict=True))
+    x, y = (place(axes, side, result, label) for side, label in zip("xy", labels, strict=True))
     regions: dict[str, tuple[np.ndarray, str, Any]] = {
         "critical photon number": (result[f"{branch}/above_critical"] > 0, MEASURED, "--"),
         "ho7 unstable": (result[f"{branch}/rate/ho7"] > 0, COLOURS[2], "-"),

@@ -81,7 +81,7 @@ class Result:
 
     @property
     def kind(self) -> str:
-        """One of "run", "custom" (the user's own equations), "sweep" and "stability"."""
+        """One of "run", "custom" (the user's own equations), "sweep", "stability" and "theory"."""
         return self.attributes["kind"]
 
     @property

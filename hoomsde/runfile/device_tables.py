@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from hoomsde.device.device import Cavity, Device, Mechanics, Term, standard_operator
 from hoomsde.device.drives import Drive
 from hoomsde.device.locking import locked
@@ -16,6 +18,7 @@ from hoomsde.runfile.messages import refusal, shorten
 from hoomsde.runfile.schema import NAMED, Tables, entries
 from hoomsde.runfile.section import Section, UnitSystem
 from hoomsde.runfile.sources import Sources
+from hoomsde.runfile.varied import plain_number
 
 _HBAR = 6.62607015e-34 / math.tau
 _BOLTZMANN = 1.380649e-23
@@ -41,7 +44,7 @@ def unit_system(tables: Tables) -> UnitSystem:
     raise InputError('system.omega_m is missing. Give it under [system], or a preset such as "toroid".')
 
 
-def read_device(tables: Tables, units: UnitSystem, sources: Sources) -> Device:
+def read_device(tables: Tables, units: UnitSystem, sources: Sources, points: int = 1) -> Device:
     if "system" in tables:
         system = Section("system", tables["system"], units)
         optical, mechanical = {"a": system}, {"b": system}
@@ -75,6 +78,7 @@ def read_device(tables: Tables, units: UnitSystem, sources: Sources) -> Device:
         laser.non_negative("linewidth") if "linewidth" in laser else None,
         output.fraction("efficiency", "the share of the light that the detector sees"),
         output.non_negative("added_noise", 0.0),
+        points=points,
     )
     _check_meaning(device, laser, mechanical)
     locks = {name: table for name, table in optical.items() if table.flag("locked")}
@@ -168,10 +172,9 @@ def _thermal_quanta(table: Section, by_temperature: str, by_number: str, frequen
     table.require_si(by_temperature, by_number)
     if frequency is None:
         raise _needs_frequency(table, by_temperature)
-    if (temperature := table.non_negative(by_temperature)) == 0:
-        return 0.0
-    quantum = _HBAR * frequency / (_BOLTZMANN * temperature)
-    return math.exp(-quantum) / -math.expm1(-quantum)
+    with np.errstate(divide="ignore"):  # at zero temperature the ratio is infinite, which leaves no quanta
+        quantum = np.divide(_HBAR * frequency, _BOLTZMANN * table.non_negative(by_temperature))
+    return plain_number(np.exp(-quantum) / -np.expm1(-quantum))
 
 
 def _standard(table: Section, key: str, *modes: str) -> Term:

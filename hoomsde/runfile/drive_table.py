@@ -1,7 +1,8 @@
 """[drive]: one tone."""
 
-import cmath
 import math
+
+import numpy as np
 
 from hoomsde.device.device import Cavity
 from hoomsde.device.drives.envelopes import Constant, Envelope, Gaussian, Ramp, Square, Table
@@ -12,6 +13,7 @@ from hoomsde.limits import MAX_OVERLAP, MAX_REPEAT
 from hoomsde.runfile.schema import STRENGTHS
 from hoomsde.runfile.section import Section
 from hoomsde.runfile.sources import Sources
+from hoomsde.runfile.varied import plain_number
 from hoomsde.runfile.waveform import Scale
 
 _FWHM_IN_SIGMAS = 2 * math.sqrt(math.log(2))
@@ -26,7 +28,7 @@ def read_tone(table: Section, slot: str, sources: Sources, cavity: Cavity, home:
     if period:
         _check_train(table, envelope, repeat, period)
     strength = _strength(table, envelope, scale, cavity, home)
-    amplitude = strength * cmath.exp(1j * table.number("phase", 0.0))
+    amplitude = plain_number(strength * np.exp(1j * table.number("phase", 0.0)))
     return Tone(envelope, amplitude, table.number("offset", 0.0), table.number("chirp", 0.0), repeat, period)
 
 
@@ -107,7 +109,7 @@ def _strength(table: Section, envelope: Envelope, scale: Scale | None, cavity: C
                 f"{table.name}.file gives only a shape, since its header has no unit that fits. "
                 "Set its strength with alpha, power, energy or photons."
             )
-        return math.sqrt(per_photon("file")) if scale is Scale.SQRT_WATT else 1.0
+        return np.sqrt(per_photon("file")) if scale is Scale.SQRT_WATT else 1.0
     peak = 1.0 if scale is Scale.FUNCTION else envelope.peak
     if peak == 0:
         raise table.refuse(key, "cannot rescale a waveform that is zero throughout. Check the waveform.")
@@ -115,9 +117,9 @@ def _strength(table: Section, envelope: Envelope, scale: Scale | None, cavity: C
         return table.complex_number(key) / peak
     if key == "intracavity":
         detuning = cavity.detuning + table.number("offset", 0.0)
-        return math.sqrt(table.non_negative(key)) * math.hypot(cavity.kappa / 2, detuning) / peak
+        return np.sqrt(table.non_negative(key)) * np.hypot(cavity.kappa / 2, detuning) / peak
     if key == "power":
-        return math.sqrt(per_photon(key) * table.non_negative(key)) / peak
+        return np.sqrt(per_photon(key) * table.non_negative(key)) / peak
     if isinstance(envelope, Function) or not 0 < envelope.energy < math.inf:
         raise table.refuse(key, "needs a pulse with a known end. Give the peak as alpha or power instead.")
-    return math.sqrt((per_photon(key) if key == "energy" else kappa_ex) * table.non_negative(key) / envelope.energy)
+    return np.sqrt((per_photon(key) if key == "energy" else kappa_ex) * table.non_negative(key) / envelope.energy)

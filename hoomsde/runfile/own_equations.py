@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from hoomsde.runfile.messages import refusal, shorten
 from hoomsde.runfile.schema import Tables, canonical, copied
 from hoomsde.runfile.setups import Setup, build_setup
 from hoomsde.runfile.sources import Sources
+from hoomsde.runfile.varied import Varied
 from integrators import SDE, SDEError
 from integrators.equations.numeric import FUNCTIONS
 from integrators.equations.problem import by_name
@@ -34,7 +36,7 @@ class OwnEquations:
     modes: tuple[str, ...] | None
     """The states that are quantum modes in symmetric order, where the user has said."""
     functions: dict[str, Callable[..., Any]] = field(default_factory=dict)
-    numbers: dict[str, complex] = field(default_factory=dict)
+    numbers: dict[str, Any] = field(default_factory=dict)
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -54,10 +56,8 @@ class OwnEquations:
                 raise InputError(
                     f"values.{shorten(name)} is not in the equations. They have {', '.join(sorted(known))}."
                 )
-            try:
-                numbers[name] = complex(*value) if isinstance(value, list) else complex(value)
-            except (TypeError, ValueError):
-                raise refusal(f"values.{name}", value, "must be a finite number or a function of time.") from None
+            read = partial(_read_value, name)
+            numbers[name] = value.converted(read) if isinstance(value, Varied) else read(value)
         functions = {name: function for name, function in self.functions.items() if name not in numbers}
         return replace(self, numbers=numbers, functions=functions)
 
@@ -125,6 +125,13 @@ class OwnEquations:
             for name, value in initial.items()
         }
         return OwnEquations(sde, initial, about or None, modes, dict(functions))
+
+
+def _read_value(name: str, value: Any) -> complex:
+    try:
+        return complex(*value) if isinstance(value, list) else complex(value)
+    except (TypeError, ValueError):
+        raise refusal(f"values.{name}", value, "must be a finite number or a function of time.") from None
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ from hoomsde.runfile.units import (
     TIME,
     Dimension,
 )
+from hoomsde.runfile.varied import Varied
 
 Tables: TypeAlias = dict[str, Any]
 
@@ -187,8 +188,8 @@ def canonical(tables: Mapping[Any, Any]) -> Tables:
 
 def canonical_value(path: str, value: Any) -> Any:
     """The same for the table or value at `path`, such as "drive" or "run.step"."""
-    if value is None:
-        return None
+    if value is None or isinstance(value, Varied):
+        return value
     if path not in KEYS or (path == "run.initial" and not isinstance(value, Mapping)):
         if path.endswith((".times", ".values")) and isinstance(value := unwrap(value), np.ndarray | WithUnit):
             return value

@@ -4,16 +4,20 @@ import re
 from collections.abc import Collection, Sequence
 from typing import Any
 
+import numpy as np
+
 from hoomsde.errors import InputError
 from hoomsde.runfile.messages import refusal, show, suggest
 from hoomsde.runfile.schema import COUNT, SHAPES, Tables, dimension_of, fold
 from hoomsde.runfile.units import ANGLE, LENGTH, NUMBER, RATE, Dimension, quantity
+from hoomsde.runfile.varied import Varied, at_point
 
 
 class UnitSystem:
     """Laboratory units or bare ones. One key decides, and every other must follow it."""
 
     def __init__(self, key: str, value: object) -> None:
+        value = at_point(value, 0)
         self.anchor = f"{key} = {show(value)}"
         self.si = bool(quantity(key, value, LENGTH if key.endswith("wavelength") else RATE).unit)
 
@@ -28,7 +32,10 @@ class UnitSystem:
 
 
 class Section:
-    """The table `values` of the given kind. Messages call it `name`, such as "drive.1"."""
+    """The table `values` of the given kind. Messages call it `name`, such as "drive.1".
+
+    The number of a key that is `Varied` is an array over the points.
+    """
 
     def __init__(self, kind: str, values: Tables, units: UnitSystem, name: str | None = None) -> None:
         self.kind, self.values, self.units, self.name = kind, values, units, name or kind
@@ -36,11 +43,12 @@ class Section:
     def __contains__(self, key: str) -> bool:
         return key in self.values
 
-    def refuse(self, key: str, problem: str) -> InputError:
-        return refusal(f"{self.name}.{key}", self.values[key], problem)
+    def refuse(self, key: str, problem: str, where: Any = True) -> InputError:
+        """Of a varied key, it names the value at the first point `where` the problem is."""
+        return refusal(f"{self.name}.{key}", at_point(self.values[key], int(np.argmax(where))), problem)
 
     def quote(self, key: str) -> str:
-        return f"{self.name}.{key} = {show(self.values[key])}"
+        return f"{self.name}.{key} = {show(at_point(self.values[key], 0))}"
 
     def require_si(self, key: str, instead: str) -> None:
         if not self.units.si:
@@ -61,7 +69,9 @@ class Section:
             raise self.refuse(given[0], f"and {self.quote(given[1])} set the same thing. Keep one.")
         return given[0] if given else None
 
-    def _convert(self, key: str, value: object) -> float:
+    def _convert(self, key: str, value: object) -> Any:
+        if isinstance(value, Varied):
+            return value.converted(lambda each: self._convert(key, each))
         return self.units.convert(f"{self.name}.{key}", value, dimension_of(self.kind, key) or NUMBER)
 
     def number(self, key: str, default: float | None = None) -> float:
@@ -72,21 +82,22 @@ class Section:
 
     def positive(self, key: str, default: float | None = None) -> float:
         number = self.number(key, default)
-        if number <= 0:
-            raise self.refuse(key, "must be above zero.")
+        if np.any(number <= 0):
+            raise self.refuse(key, "must be above zero.", number <= 0)
         return number
 
     def non_negative(self, key: str, default: float | None = None) -> float:
         number = self.number(key, default)
-        if number < 0:
-            raise self.refuse(key, "is negative. Give zero or more.")
+        if np.any(number < 0):
+            raise self.refuse(key, "is negative. Give zero or more.", number < 0)
         return number
 
     def fraction(self, key: str, meaning: str) -> float:
         """1 where left out."""
         number = self.number(key, 1.0)
-        if not 0 < number <= 1:
-            raise self.refuse(key, f"is out of range. It is {meaning}: above 0, and at most 1.")
+        outside = (number <= 0) | (number > 1)
+        if np.any(outside):
+            raise self.refuse(key, f"is out of range. It is {meaning}: above 0, and at most 1.", outside)
         return number
 
     def mode_name(self, key: str, names: Sequence[str], written: object = None) -> str:
@@ -102,7 +113,7 @@ class Section:
         """A number or [re, im]; zero where left out."""
         value = self.values.get(key, 0)
         if not isinstance(value, list):
-            return complex(self._convert(key, value))
+            return self._convert(key, value) + 0j
         if len(value) != 2:
             raise self.refuse(key, "must be one number, or two as [re, im].")
         return complex(self._convert(key, value[0]), self._convert(key, value[1]))

@@ -28,6 +28,7 @@ from hoomsde.runfile.settings import ModelSettings, OutputSettings, RunSettings
 from hoomsde.runfile.sources import Sources, stored_name, without_python_objects
 from hoomsde.runfile.text import parse_toml, read_text
 from hoomsde.runfile.units import TIME
+from hoomsde.runfile.varied import at_point
 
 Waveforms: TypeAlias = dict[str, tuple[np.ndarray, np.ndarray]]
 
@@ -47,6 +48,8 @@ class Setup:
     """Whether the units are the laboratory's."""
     _tables: Tables = field(repr=False)
     _sources: Sources = field(repr=False)
+    points: int = 1
+    """More than one only within a sweep or a map, where the numbers of the device or the equations are arrays."""
 
     @staticmethod
     def from_toml(text: str, waveforms: Waveforms | None = None, equations: Any = None) -> "Setup":
@@ -108,8 +111,29 @@ class Setup:
         """
         if not isinstance(changes, Mapping):
             raise InputError(f'{show(changes)} is not a dict of changes, such as {{"run.seed": 1}}.')
+        return self.bound(changes, self.points, waveforms)
+
+    def bound(self, changes: Mapping[str, Any], points: int, waveforms: Waveforms | None = None) -> "Setup":
+        """As `replace`, where a value may be `Varied` over so many points."""
         sources = Sources(self._sources.folder, stored=waveforms, earlier=self._sources)
-        return build_setup(apply_changes(self._tables, changes), sources, self.equations)
+        return build_setup(apply_changes(self._tables, changes), sources, self.equations, points)
+
+    def at(self, point: int) -> "Setup":
+        """The setup at one of its points."""
+        if self.points == 1:
+            return self
+        tables = at_point(self._tables, point)
+        device = self.device and self.device.at(point)
+        equations = self.equations and self.equations.with_values(tables.get("values", {}))
+        return replace(self, device=device, equations=equations, _tables=tables, points=1)
+
+    def halves(self) -> "list[Setup]":
+        """Two setups that share out its points."""
+        parts = []
+        for points in range(self.points // 2), range(self.points // 2, self.points):
+            tables = at_point(self._tables, slice(points.start, points.stop) if len(points) > 1 else points.start)
+            parts.append(replace(self, _tables=tables).bound({}, len(points)))
+        return parts
 
     def as_twin(self) -> "Setup":
         """With the twin for its model."""
@@ -222,7 +246,7 @@ def _from_file(tables: Tables, sources: Sources, equations: Any = None) -> Setup
     return build_setup(apply_changes(expand_preset(canonical(tables)), pasted), sources, equations)
 
 
-def build_setup(tables: Tables, sources: Sources, equations: Any = None) -> Setup:
+def build_setup(tables: Tables, sources: Sources, equations: Any = None, points: int = 1) -> Setup:
     _refuse_foreign_keys(tables, own=equations is not None)
     if (count := sum(len(tables.get(kind, {})) for kind in NAMED)) > MAX_MODES:
         raise too_many_modes(count)
@@ -235,7 +259,7 @@ def build_setup(tables: Tables, sources: Sources, equations: Any = None) -> Setu
         device, equations = None, equations.with_values(tables.get("values", {}))
         modes, fields = equations.states, {name: name for name in equations.outputs}
     else:
-        device = read_device(tables, units, sources)
+        device = read_device(tables, units, sources, points)
         modes, fields = device.modes, {cavity.name: f"{cavity.name}_out" for cavity in device.cavities}
     model = read_model(section("model"))
     twin = read_twin(section("twin"), section("model")) if tables.get("twin") else None
@@ -243,7 +267,7 @@ def build_setup(tables: Tables, sources: Sources, equations: Any = None) -> Setu
     offsets = [table.number("offset", 0.0) for table in listed(tables, "drive", units)]
     output = read_output(section("output"), run.duration, sources, modes, fields, offsets)
     sources.close()
-    return Setup(device, equations, model, twin, run, output, units.si, tables, sources)
+    return Setup(device, equations, model, twin, run, output, units.si, tables, sources, points)
 
 
 def _refuse_foreign_keys(tables: Tables, own: bool) -> None:

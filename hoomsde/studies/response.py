@@ -15,8 +15,9 @@ from hoomsde.device.device import Cavity
 from hoomsde.errors import InputError
 from hoomsde.runfile import Setup, parse_rate
 from hoomsde.runfile.schema import entries
+from hoomsde.studies.axes import read_axes
 from hoomsde.studies.run import as_setup
-from hoomsde.studies.sweep import read_axes, sweep
+from hoomsde.studies.sweep import sweep
 from hoomsde.theory.spectra import linear_theory, steady, untruncated
 from integrators import SDEError
 

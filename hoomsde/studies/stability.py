@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,21 +17,22 @@ from hoomsde.common.progress import progress_bar
 from hoomsde.device.working_point import working_point
 from hoomsde.engine.pools import check_pool
 from hoomsde.errors import InputError, Warnings
-from hoomsde.models import build_model
+from hoomsde.models import Model
 from hoomsde.results import hdf5
 from hoomsde.results.claim import claimed
 from hoomsde.results.result import Result
 from hoomsde.runfile import Setup
+from hoomsde.runfile.grid import setups_on_grid
 from hoomsde.runfile.schema import entries
+from hoomsde.studies.axes import Axes, axis_datasets, labels_of, read_axes, shape_of
 from hoomsde.studies.perturbation import OUTCOMES, follow_perturbations
 from hoomsde.studies.resuming import refuse_to_overwrite
 from hoomsde.studies.run import as_setup
 from hoomsde.studies.study import stamp
-from hoomsde.studies.sweep import Axes, axis_datasets, read_axes
 from hoomsde.theory import STABILITY_CLASSES, critical_photon_number, growth_rate, stability_class
+from hoomsde.theory.grids import models_of
 from hoomsde.theory.spectra import in_frame, steady
 from integrators import SDEError
-from integrators.linear import algebra
 
 MODELS = ("linear4", "ho3", "ho5", "ho7")
 BRANCHES = ("lower", "upper")
@@ -134,45 +135,50 @@ def _plain(setup: Setup) -> Setup:
 
 def _by_exponents(setup: Setup, axes: Axes, warnings: Warnings, progress: bool) -> tuple[Datasets, bool]:
     """The datasets, and whether every point is a fixed point."""
-    (first_key, firsts), (second_key, seconds) = axes.items()
     plain = _plain(setup).resolved(duration=setup.run.duration if setup.equations else None)
-    rates, (bistable, static) = np.empty((2, len(firsts), len(seconds))), np.empty((2, len(firsts), len(seconds)), bool)
-    with progress_bar(len(seconds), progress) as bar:
-        for j, second in enumerate(seconds):
-            setups = [plain.replace({first_key: first, second_key: second}) for first in firsts]
-            lower = _leading(setups)
-            upper = (
-                _leading([replace(s, model=replace(s.model, branch="upper")) for s in setups])
-                if setup.device
-                else lower
-            )
-            for i, ((rate, centre, fixed), (other_rate, other, _)) in enumerate(zip(lower, upper, strict=True)):
-                rates[:, i, j], static[i, j] = (rate, other_rate), fixed
-                bistable[i, j] = np.linalg.norm(other - centre) > 1e-6 * np.linalg.norm(centre)
-            bar.update()
-    if unknown := int(np.isnan(rates).any(axis=0).sum()):
+    branches = BRANCHES if setup.device else BRANCHES[:1]
+    shape = shape_of(axes)
+    with progress_bar(len(branches) * math.prod(shape), progress) as bar:
+        found = [_leading(plain.replace({"model.branch": branch}), axes, bar) for branch in branches]
+    lower, upper = found[0], found[-1]
+
+    unknown = int((np.isnan(lower.rates) | np.isnan(upper.rates)).sum())
+    if unknown:
         warnings.add(f"At {unknown} points no fixed point or orbit is found, so their rate is NaN. Run one to see why.")
-    on_grid, unit = partial(Dataset, axes=_labels(axes)), Units(setup.si).time(-1)
-    datasets = {f"{branch}/rate/linear": on_grid(own, unit) for branch, own in zip(BRANCHES, rates, strict=True)}
-    return datasets | {"bistable": on_grid(bistable.astype(np.int8))}, bool(static.all() and not unknown)
+    bistable = np.linalg.norm(upper.centres - lower.centres, axis=1) > 1e-6 * np.linalg.norm(lower.centres, axis=1)
+    on_grid = partial(Dataset, axes=labels_of(axes))
+    datasets = {"bistable": on_grid(bistable.reshape(shape).astype(np.int8))}
+    for branch, own in zip(BRANCHES, (lower, upper), strict=True):
+        datasets[f"{branch}/rate/linear"] = on_grid(own.rates.reshape(shape), Units(setup.si).time(-1))
+    return datasets, lower.static and not unknown
 
 
-def _leading(setups: list[Setup]) -> list[tuple[float, np.ndarray, bool]]:
-    """For each: the leading exponent's real part, the centre of the motion, and whether that is a fixed point."""
-    with suppress(InputError, SDEError):
-        point = build_model(setups).operating_point
-        if point.static:
-            rows = slice(point.problem.sde.state_rows)
-            rates = algebra.eigenvalues(point.problem.linearisation()[0][:, rows, rows]).real.max(axis=1)
-        else:
-            rates = np.array([point.fluctuations(k).exponents[0].real for k in range(len(setups))])
-        return [(rate, centre, point.static) for rate, centre in zip(rates, point.centre, strict=True)]
-    # One point without a steady motion must not cost the others theirs.
-    return [_leading([each])[0] for each in setups] if len(setups) > 1 else [(np.nan, np.array([np.nan]), False)]
+class _Leading(NamedTuple):
+    """Over the points of a grid, with NaN where there is no steady motion."""
+
+    rates: np.ndarray
+    """The real part of the leading exponent."""
+    centres: np.ndarray
+    """(points, modes): the centre of the motion."""
+    static: bool
+    """Whether each motion is a fixed point."""
 
 
-def _labels(axes: Axes) -> tuple[str, ...]:
-    return tuple(f"axes/{key}" for key in axes)
+def _leading(setup: Setup, axes: Axes, bar: Any) -> _Leading:
+    total = math.prod(shape_of(axes))
+    modes = setup.device.modes if setup.device else setup.equations.states
+    rates = np.full(total, np.nan)
+    centres = np.full((total, len(modes)), np.nan, complex)
+    static = True
+    for points, model in models_of(each for _, each in setups_on_grid(setup, axes)):
+        with suppress(InputError, SDEError):
+            if isinstance(model, Model):
+                point = model.operating_point
+                rates[points] = np.where(point.found, point.linear.exponents[:, 0].real, np.nan)
+                centres[points] = np.column_stack([point.rest[name] for name in modes])
+                static = static and point.static
+        bar.update(points.stop - points.start)
+    return _Leading(rates, centres, static)
 
 
 def _by_the_paper(setup: Setup, axes: Axes) -> Datasets:
@@ -180,7 +186,7 @@ def _by_the_paper(setup: Setup, axes: Axes) -> Datasets:
     detunings, drives = ([in_frame(setup.replace({key: value})) for value in values] for key, values in axes.items())
     system = replace(setup.system, detuning=np.array([each.system.detuning for each in detunings])[:, None])
     alpha = np.array([each.cavities[0].drive.steady for each in drives])
-    on_grid, rate = partial(Dataset, axes=_labels(axes)), Units(setup.si).time(-1)
+    on_grid, rate = partial(Dataset, axes=labels_of(axes)), Units(setup.si).time(-1)
     points = {branch: working_point(system, alpha, branch, setup.model.m_bar) for branch in BRANCHES}
     critical = critical_photon_number(setup.system)
     bistable = points["upper"].n_bar > points["lower"].n_bar
@@ -232,7 +238,7 @@ def _in_time(setup: Setup, axes: Axes, bistable: np.ndarray, periods: float, cor
         ("outcome", outcome.astype(np.int8), "1"),
     )
     return {
-        f"{branch}/{name}": Dataset(values[k], units, _labels(axes))
+        f"{branch}/{name}": Dataset(values[k], units, labels_of(axes))
         for k, branch in enumerate(BRANCHES)
         for name, values, units in parts
     }

@@ -11,7 +11,7 @@ import numpy as np
 from hoomsde.common.dataset import Dataset, Datasets, Units, is_tally
 from hoomsde.engine.observers.tallies import Totals
 from hoomsde.errors import Warnings
-from hoomsde.models import build_model
+from hoomsde.models import Model, build_model
 from hoomsde.planning.description import resolved_keys
 from hoomsde.planning.outcome import Outcome, outcome_of
 from hoomsde.planning.plan import Plan, make_plan
@@ -40,7 +40,9 @@ class Study:
         """What the result must hold beside the run file to stand alone."""
 
     def attributes(self) -> dict[str, Any]:
-        attributes = {"kind": self.kind, "run_file": self.run_file} | described(self.plans[0])
+        attributes = {"kind": self.kind, "run_file": self.run_file} | described(
+            self.plans[0].model, self.plans[0].setup
+        )
         return attributes | ({"static_mean": 1} if self._static_mean else {})
 
     def findings(self, outcomes: Sequence[Outcome]) -> dict[str, Any]:
@@ -70,11 +72,10 @@ class Study:
         return Result(attributes, datasets, self.plans[0].setup.equations)
 
 
-def described(plan: Plan) -> dict[str, Any]:
+def described(model: Model, setup: Setup) -> dict[str, Any]:
     """The attributes that say what a result's variables are."""
-    model = plan.model
-    roles = {"modes": model.modes, "mirrors": model.mirrors, "outputs": model.outputs, "vacuum": dict(model.vacuum)}
-    attributes, own = {"noisy": int(model.noisy), "roles": json.dumps(roles)}, plan.setup.equations
+    roles = {"modes": model.modes, "mirrors": model.mirrors, "outputs": model.fields, "vacuum": dict(model.vacuum)}
+    attributes, own = {"noisy": int(model.noisy), "roles": json.dumps(roles)}, setup.equations
     return attributes | ({"equations": str(own), "equation_trees": own.to_json()} if own else {})
 
 

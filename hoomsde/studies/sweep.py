@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import product
 from typing import Any, Unpack
 
 import numpy as np
@@ -14,8 +13,7 @@ from hoomsde.common.dataset import Dataset, Datasets, Units
 from hoomsde.common.paths import FilePath
 from hoomsde.engine.observers.statistics import variance_of
 from hoomsde.engine.observers.tallies import Totals
-from hoomsde.errors import InputError, Warnings
-from hoomsde.limits import MAX_GRID_POINTS
+from hoomsde.errors import Warnings
 from hoomsde.models import Model, build_model
 from hoomsde.planning.description import resolved_keys
 from hoomsde.planning.outcome import Outcome
@@ -23,38 +21,15 @@ from hoomsde.planning.plan import make_plan
 from hoomsde.planning.resources import check_memory
 from hoomsde.results.grid import at_point, in_own_group, on_grid
 from hoomsde.results.result import Result
-from hoomsde.runfile import Setup, axis_values, parse_axis
+from hoomsde.runfile import Setup
+from hoomsde.runfile.grid import DETECTOR_KEYS, setups_on_grid
 from hoomsde.runfile.schema import SOURCE_KEYS
+from hoomsde.studies.axes import Axes, axes_as_text, axis_datasets, labels_of, read_axes, shape_of
 from hoomsde.studies.execution import Options, execute
 from hoomsde.studies.run import as_setup
 from hoomsde.studies.study import Study, described, waveform_datasets, waveforms_of
 
-Axes = dict[str, list[Any]]
 _LEAST_BYTES_PER_POINT = 30_000
-_DETECTOR = ("efficiency", "added_noise")
-
-
-def read_axes(over: Mapping[str, str | Iterable[Any]]) -> Axes:
-    """Each key's values as a list, from a list, an array, or text such as "-90 MHz:90 MHz:64"."""
-    axes: Axes = {}
-    for given, values in over.items():
-        key, listed = parse_axis(f"{given}={values if isinstance(values, str) else 0}")
-        if not isinstance(values, str):
-            values = values if np.iterable(values) else [values]
-            listed = [value.item() if isinstance(value, np.generic) else value for value in values]
-        if key in axes or not listed:
-            raise InputError(f"{key} must be given once, with at least one value.")
-        axes[key] = listed
-    points = math.prod(map(len, axes.values()))
-    if not axes or points > MAX_GRID_POINTS:
-        raise InputError(f"The grid has {points if axes else 0:,} points. Give from 1 to {MAX_GRID_POINTS:,}.")
-    check_memory(points * _LEAST_BYTES_PER_POINT)
-    return axes
-
-
-def axis_datasets(axes: Axes) -> Datasets:
-    labelled = {f"axes/{key}": axis_values(key, values) for key, values in axes.items()}
-    return {path: Dataset(values, units or "1", (path,)) for path, (values, units) in labelled.items()}
 
 
 def sweep(
@@ -68,41 +43,53 @@ def sweep(
     Every point uses the same seed. Trajectories are kept, and spectra taken, only where the setup asks for
     them. `path` and the options are those of `run`. `result.point(i, j)` is the run at one point.
     """
-    setup, axes = as_setup(setup), read_axes(over)
+    setup = as_setup(setup)
+    axes = read_axes(over)
+    check_memory(math.prod(shape_of(axes)) * _LEAST_BYTES_PER_POINT)
     return execute(partial(_Sweep, setup, axes), setup, axes, path, options)
 
 
 class _Sweep(Study):
     def __init__(self, base: Setup, axes: Axes, seed: int) -> None:
-        self.kind, self.warnings, self._axes = "sweep", Warnings(), axes
+        self.kind = "sweep"
+        self.warnings = Warnings()
+        self._axes = axes
         base = base.resolved(seed=seed)
         base.warn_of_waveforms()
-        groups: dict[Any, dict[int, Setup]] = {}
+        varies_waveforms = any(key.endswith(SOURCE_KEYS) for key in axes)
+
+        groups: dict[Any, list[Setup]] = {}
+        members: dict[Any, list[int]] = {}
         waveforms: dict[str, Any] = {}
-        for index, values in enumerate(product(*axes.values())):
-            changes = dict(zip(axes, values, strict=True))
-            setup = base.replace(changes)
-            groups.setdefault(_structure(setup, changes), {})[index] = setup
-            if any(key.endswith(SOURCE_KEYS) for key in axes):
+        first = 0
+        for changes, setup in setups_on_grid(base, axes):
+            structure = _structure(setup, changes)
+            indices = range(first, first + setup.points)
+            first = indices.stop
+            groups.setdefault(structure, []).append(setup)
+            members.setdefault(structure, []).extend(indices)
+            for index in indices if varies_waveforms else ():
                 waveforms |= {f"point_{index}_{name}": table for name, table in setup.waveforms.items()}
-        self._members = [list(group) for group in groups.values()]
+        self._members = list(members.values())
         self.plans = [
-            make_plan(setups[0], build_model(setups), setups[0].run.seed or 0, self.warnings, in_sweep=True)
-            for setups in (list(group.values()) for group in groups.values())
+            make_plan(setups[0].at(0), build_model(setups), setups[0].run.seed or 0, self.warnings, in_sweep=True)
+            for setups in groups.values()
         ]
         self.run_file = base.to_toml()
         self.inputs = waveforms_of(base) | waveform_datasets(waveforms, Units(base.si)) | axis_datasets(axes)
 
     def attributes(self) -> dict[str, Any]:
-        plans = [resolved_keys(plan) | {"attributes": described(plan)} for plan in self.plans]
-        grid = {"axes": json.dumps(self._axes, default=_pair), "plans": json.dumps(plans)}
-        return {"kind": self.kind, "run_file": self.run_file} | described(self.plans[0]) | grid
+        plans = [resolved_keys(plan) | {"attributes": described(plan.model, plan.setup)} for plan in self.plans]
+        grid = {"axes": axes_as_text(self._axes), "plans": json.dumps(plans)}
+        return (
+            {"kind": self.kind, "run_file": self.run_file} | described(self.plans[0].model, self.plans[0].setup) | grid
+        )
 
     def findings(self, outcomes: Sequence[Outcome]) -> dict[str, Any]:
         return {}
 
     def datasets(self, totals: Sequence[Totals], outcomes: Sequence[Outcome]) -> Datasets:
-        shape, labels = tuple(map(len, self._axes.values())), tuple(f"axes/{key}" for key in self._axes)
+        shape, labels = shape_of(self._axes), labels_of(self._axes)
         reports = [outcome.datasets for outcome in outcomes]
         summaries = [
             _summary(plan.setup, plan.model, report) | {"plan": np.full(plan.model.points, k)}
@@ -123,12 +110,6 @@ class _Sweep(Study):
         return datasets
 
 
-def _pair(value: Any) -> list[float]:
-    if not isinstance(value, complex):
-        raise InputError(f"A sweep cannot store {type(value).__name__} values on an axis. Use numbers or text.")
-    return [value.real, value.imag]
-
-
 def _structure(setup: Setup, changes: Mapping[str, Any]) -> Any:
     """Points that agree in this can be stepped together."""
     models = [
@@ -136,7 +117,7 @@ def _structure(setup: Setup, changes: Mapping[str, Any]) -> Any:
         for each in (setup.model, setup.twin)
     ]
     run = replace(setup.run, initial="settled" if setup.run.initial == "settled" else "")
-    output = [value for key, value in changes.items() if key.startswith("output.") and not key.endswith(_DETECTOR)]
+    output = [value for key, value in changes.items() if key.startswith("output.") and not key.endswith(DETECTOR_KEYS)]
     offsets = [getattr(mode.profile, "offset", 0) for mode in setup.output.modes]
     device = setup.device and (setup.device.structure, setup.device.rest is None)
     return *models, run, repr(output), repr(offsets), device, setup.pulsed
@@ -160,7 +141,7 @@ def _summary(setup: Setup, model: Model, report: Datasets) -> dict[str, np.ndarr
     for mode in model.modes:
         add(f"occupation/{mode}", mode, about_mean=model.noisy)
     if setup.device:
-        rest = model.operating_point.named(model.operating_point.centre)
+        rest = model.operating_point.rest
         for cavity in setup.device.structure.cavities[:1]:
             add("photons", cavity, about_mean=False)
             summary["n_bar"] = abs(rest[cavity]) ** 2

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from hoomsde.device.working_point import roots
-from hoomsde.errors import InputError, warn
+from hoomsde.errors import InputError, Warnings
 from hoomsde.models import Model
 from hoomsde.models.paper.equations import drift_matrix
 from hoomsde.runfile import Setup
 from hoomsde.runfile.model_table import GENERAL_MODELS
+from hoomsde.theory.gaussian import gaussian_state
 from hoomsde.theory.spectra import (
     in_frame,
     linear_theory,
@@ -24,6 +25,8 @@ from hoomsde.theory.spectra import (
 from hoomsde.theory.summary import closed_forms
 from integrators.linear import algebra
 
+HELD_PULSE = "The drive depends on time. These figures are for a constant drive: the strongest pulse, held at its peak."
+
 
 def _pair(value: complex) -> list[float]:
     return [float(np.real(value)), float(np.imag(value))]
@@ -33,7 +36,7 @@ def eigenvalues(setup: Setup) -> np.ndarray:
     """The fastest growing first: those of a truncated model's matrix M, or else the operating point's exponents."""
     model = setup.model
     if model.name in (*GENERAL_MODELS, "linear4") or model.closure == "exact":
-        values = untruncated(setup).operating_point.fluctuations().exponents
+        values = untruncated(setup).operating_point.linear.at(0).exponents
     else:
         values = algebra.eigenvalues(drift_matrix(model.name, in_frame(setup).system, point_of(setup), model.printed))
     return values[np.lexsort((values.imag, -values.real))]
@@ -41,46 +44,80 @@ def eigenvalues(setup: Setup) -> np.ndarray:
 
 def occupations(model: Model) -> dict[str, float]:
     """Each mode's quanta about the mean, by linear theory: stationary, or averaged over the orbit."""
-    variance, layout = linear_theory(model.operating_point).mean_covariance.diagonal(), model.problem.sde.layout
-    return {name: float(variance[layout.rows(name)].sum()) - model.vacuum.get(name, 0) for name in model.modes}
+    return _stationary_state(model)["occupations"]
+
+
+def _stationary_state(model: Model) -> dict[str, Any]:
+    """Raises InputError where there is none."""
+    linear_theory(model.operating_point)
+    state = gaussian_state(model)
+    entanglement: dict[str, dict[str, float]] = {}
+    for (one, other), values in state.entanglement.items():
+        entanglement.setdefault(one, {})[other] = values.item()
+    return {
+        "occupations": {name: values.item() for name, values in state.occupations.items()},
+        "squeezing": {name: values.item() for name, values in state.squeezing.items()},
+        "entanglement": entanglement,
+    }
 
 
 def report(setup: Setup, omega: Sequence[float] | None = None) -> dict[str, Any]:
-    """The operating point, eigenvalues, occupations, spectra at `omega` and the paper's closed forms, ready for JSON.
+    """All that theory says of a setup, ready for JSON.
 
-    Left out, `omega` is the brightest tone's own frequency and three sidebands on either side.
+    setup: a device or one's own equations. Under pulses, the strongest is held at its peak.
+    omega: the angular frequencies of the spectra; by default the brightest tone's, and three sidebands on either side.
+
+    Returns the `means` and `eigenvalues` of the operating point; by linear theory, each mode's `occupations` and
+    `squeezing` (its least variance) and each pair's `entanglement` (the logarithmic negativity); the `spectra` of
+    each theory that applies; why any of those is `undefined`; the paper's `closed_forms`; and the `warnings`.
+
+    >>> import hoomsde
+    >>> round(hoomsde.theory.report(hoomsde.setup("warm"))["occupations"]["b"])
+    91
     """
+    warnings = Warnings()
     if steady(setup) is not setup:
-        warn(
-            "The drive depends on time. These figures are for a constant drive: the strongest pulse, held at its peak."
-        )
-    model, device = untruncated(setup), steady(setup).device
-    point, source = model.operating_point, setup.output.source or model.modes[0]
+        warnings.add(HELD_PULSE)
+    model = untruncated(setup)
+    source = setup.output.source or model.modes[0]
     values = eigenvalues(setup)
-    if omega is None:
-        spacing = device.mechanics[0].omega_m if device and device.mechanics else abs(values).max() / 2
-        omega = list(np.arange(-3, 4) * spacing - (device.frames.get(source.removesuffix("_out"), 0) if device else 0))
-    frequencies, spectra, undefined, quanta = np.array(omega, float), {}, {}, {}
+    frequencies = _sidebands(setup, source, values) if omega is None else np.array(omega, float)
+
+    spectra = {}
+    undefined = {}
     for theory in theories_for(setup, quantity_of(setup, source)):
         try:
             spectra[theory] = spectrum(setup, frequencies, theory).tolist()
         except InputError as error:
             undefined[theory] = str(error)
     try:
-        quanta = occupations(model)
+        state = _stationary_state(model)
     except InputError as error:
+        state = {"occupations": {}, "squeezing": {}, "entanglement": {}}
         undefined["occupations"] = str(error)
+
     general = {
         "model": setup.model.name,
-        "means": {name: _pair(point.named(point.centre)[name][0]) for name in model.modes},
-        "occupations": quanta,
+        "means": {name: _pair(model.operating_point.rest[name][0]) for name in model.modes},
+        **state,
         "eigenvalues": [_pair(value) for value in values],
         "variable": source,
         "omega": frequencies.tolist(),
         "spectra": spectra,
         "undefined": undefined,
+        "warnings": list(warnings),
     }
-    return general if device is None or device.beyond_one_pair else general | _of_one_pair(setup)
+    if setup.device is None or setup.device.beyond_one_pair:
+        return general
+    return general | _of_one_pair(setup)
+
+
+def _sidebands(setup: Setup, field: str, exponents: np.ndarray) -> np.ndarray:
+    """The brightest tone's own frequency, and three on either side that lie a mirror's frequency apart."""
+    device = steady(setup).device
+    spacing = device.mechanics[0].omega_m if device and device.mechanics else abs(exponents).max() / 2
+    offset = device.frames.get(field.removesuffix("_out"), 0) if device else 0
+    return np.arange(-3, 4) * spacing - offset
 
 
 def _of_one_pair(setup: Setup) -> dict[str, Any]:

@@ -8,11 +8,13 @@ import numpy as np
 
 from hoomsde.device.device import Device
 from hoomsde.device.drives import Drive
-from hoomsde.device.operating_point import OperatingPoint, held
+from hoomsde.device.operating_point import OperatingPoint
+from hoomsde.device.steady_state import held
 from hoomsde.device.working_point import WorkingPoint, working_point
 from hoomsde.errors import InputError
 from hoomsde.models import Model, build_model
-from hoomsde.models.quantities import Quantity
+from hoomsde.models.from_setups import as_stated
+from hoomsde.models.quantities import Quantity, known_quantities
 from hoomsde.runfile import Setup
 from hoomsde.runfile.model_table import GENERAL_MODELS
 from hoomsde.runfile.section import find_name
@@ -20,7 +22,7 @@ from hoomsde.runfile.settings import ModelSettings
 from hoomsde.theory.convolution import convolution_spectrum
 from hoomsde.theory.stationary import Linearised, require_decay
 from integrators import SDEError
-from integrators.linear import Fluctuations
+from integrators.linear import PointSystem
 
 CONVOLUTIONS = ("convolution", "convolution-printed")
 
@@ -39,7 +41,7 @@ class Spectrum:
 def steady(setup: Setup) -> Setup:
     """The setup itself, unless it has pulses: then with the strongest of them held at its peak, and no others."""
     device, duration = setup.device, setup.run.duration
-    if device is None or all(cavity.drive.lines() is not None for cavity in device.cavities):
+    if device is None or device.endless:
         return setup
 
     def lasting(drive: Drive) -> Drive:
@@ -71,17 +73,20 @@ def point_of(setup: Setup) -> WorkingPoint:
     return replace(point, a=device.rest[0], b=device.rest[1], n_bar=abs(device.rest[0]) ** 2)
 
 
-def untruncated(setup: Setup) -> Model:
-    """The steady setup's own equations, with noise, whatever model it names."""
-    setup = steady(setup)
-    run = replace(setup.run, initial="steady")
-    return build_model([replace(setup, model=ModelSettings(branch=setup.model.branch), twin=None, run=run)])
+def untruncated(*setups: Setup) -> Model:
+    """The steady setups' own equations, with noise, whatever model they name."""
+    plain = []
+    for setup in map(steady, setups):
+        # A device needs its duration only to plan a run.
+        run = replace(setup.run, initial="steady", duration=setup.run.duration if setup.equations else None)
+        plain.append(replace(setup, model=ModelSettings(branch=setup.model.branch), run=run))
+    return as_stated(plain)
 
 
-def linear_theory(point: OperatingPoint) -> Fluctuations:
+def linear_theory(point: OperatingPoint) -> PointSystem:
     """Raises InputError where there is no stationary state."""
     try:
-        theory = point.fluctuations()
+        theory = point.linear.at(0)
     except SDEError as error:
         raise InputError(f"linear theory fails here: {error}") from None
     require_decay(theory.exponents)
@@ -89,7 +94,8 @@ def linear_theory(point: OperatingPoint) -> Fluctuations:
 
 
 def quantity_of(setup: Setup, name: str) -> Quantity:
-    known = build_model([replace(steady(setup), twin=None, run=replace(setup.run, initial="steady"))]).quantities
+    model = build_model([replace(steady(setup), twin=None, run=replace(setup.run, initial="steady"))])
+    known = known_quantities(model.variables, model.mirrors, setup.output.source, setup.output.homodyne)
     known |= {quantity.dataset: quantity for quantity in known.values()}
     if not (found := find_name(name, known)):
         raise InputError(f'The model {setup.model.name} has no "{name}". It has {", ".join(known)}.')

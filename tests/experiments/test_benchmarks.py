@@ -8,7 +8,18 @@ import numpy as np
 import pytest
 
 import hoomsde
-from experiments.benchmarks import agreement, cases, harness, quantum, release, scaling, speed, steps, work_precision
+from experiments.benchmarks import (
+    agreement,
+    cases,
+    harness,
+    maps,
+    quantum,
+    release,
+    scaling,
+    speed,
+    steps,
+    work_precision,
+)
 from experiments.benchmarks.equations import toroid, warm_ho5
 from experiments.benchmarks.linear_map import LinearMap
 from experiments.benchmarks.programs import own
@@ -97,6 +108,12 @@ def test_steps_are_timed_for_this_source_and_for_another(tmp_path):
     status, record = quick(release, tmp_path, str(Path(hoomsde.__file__).parents[1]))
     assert status == 0
     assert record["a default step of nonlinear, ns"].keys() == {"here", "release", "ratio"}
+
+
+def test_a_map_of_theory_agrees_with_the_loop_that_it_is_timed_against(tmp_path):
+    status, record = quick(maps, tmp_path)
+    assert status == 0
+    assert 0 < record["miss"] < 1e-6
 
 
 def test_positive_p_and_the_master_equation_reach_the_same_phonons(tmp_path):

@@ -75,9 +75,9 @@ class Drive:
         return all(tone.constant for tone in self.tones)
 
     @property
-    def steady(self) -> complex:
+    def steady(self) -> Any:
         """The sum of the constant tones."""
-        return complex(sum(tone.amplitude for tone in self.tones if tone.constant))
+        return sum((tone.amplitude for tone in self.tones if tone.constant), 0j)
 
     @property
     def pulsed(self) -> bool:
@@ -87,6 +87,8 @@ class Drive:
     @property
     def peak(self) -> float:
         """A bound on |α|: the largest sum of the peaks of tones that are on together."""
+        if not self.pulsed:
+            return sum((abs(tone.amplitude) for tone in self.tones), 0.0)
         peaks = np.array([tone.peak for tone in self.tones])
         if not np.isfinite(peaks).all():
             return np.inf

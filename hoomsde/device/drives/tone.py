@@ -42,7 +42,7 @@ class Tone:
 
     @property
     def constant(self) -> bool:
-        return self.continuous and not self.offset and not self.chirp
+        return self.continuous and not np.any(self.offset) and not self.chirp
 
     @property
     def stop(self) -> float:

@@ -12,8 +12,9 @@ from hoomsde.device.device import Device
 from hoomsde.errors import InputError
 from hoomsde.models import envelope_equations as equations
 from hoomsde.models import slaved
-from hoomsde.models.from_device import frames_of, from_device
-from hoomsde.models.model import Model, States
+from hoomsde.models.from_setups import as_stated
+from hoomsde.models.mean_field import States
+from hoomsde.models.model import Model
 from hoomsde.models.swing import Coefficients, Swing, bessel, orders_for
 from hoomsde.runfile import Setup
 from integrators.equations.problem import Problem
@@ -91,9 +92,10 @@ class _Point:
 def build(setups: Sequence[Setup]) -> Model:
     first, devices = setups[0], slaved.checked_devices(setups)
     _refuse_devices(first, devices)
-    whole, turning = from_device(setups), bool(frames_of(setups))
+    whole = as_stated(setups)
+    turning = bool(whole.problem.sde.carriers)
     (a, b), operating = whole.modes, whole.operating_point
-    rest, at_start = operating.named(operating.centre), operating.named(operating.start)
+    rest, at_start = operating.rest, operating.named(operating.start)
     slopes, start = slaved.slopes_of(whole, devices), slaved.with_stand_ins(whole, devices)
     at_zero = np.array([device.cavities[0].drive(np.zeros(1))[0] for device in devices])
     shifted = [
@@ -102,9 +104,9 @@ def build(setups: Sequence[Setup]) -> Model:
     ]
     centre = np.array([_centre(swing, alpha) for swing, alpha in zip(shifted, at_zero, strict=True)])
     points = [
-        _Point(*each) for each in zip(setups, devices, rest[b], at_start[b] - centre, start.variance[b], strict=True)
+        _Point(first, *each) for each in zip(devices, rest[b], at_start[b] - centre, start.variance[b], strict=True)
     ]
-    streamed, sideband = _spectra(whole, points, turning)
+    streamed, sideband = _spectra(first, whole, points, turning)
 
     reach = max(point.reach for point in points)
     orders = 4 * math.ceil(orders_for(reach) / 4) or 4
@@ -125,24 +127,26 @@ def build(setups: Sequence[Setup]) -> Model:
         if turning or spacing * min(point.system.omega_m for point in points) > 2 * np.pi:
             return []
         return [
-            f'Samples are less than a period apart, but those of {whole.outputs[0]} in the model "envelope" hold its '
+            f'Samples are less than a period apart, but those of {whole.fields[0]} in the model "envelope" hold its '
             "carrier alone. Lengthen run.sample_interval if you read them."
         ]
 
     far = np.array([point.reach / (point.scale or math.inf) for point in points])
+    hints = whole.hints._replace(
+        band=0.0, least_band=0.0, far={a: abs(rest[a]), b: far}, dark=None, scheme="exp-midpoint-weak", averaged=True
+    )
     doubts = _conditions(first, points, at_start[a] - at_zero * np.array([swing.line(0)[0] for swing in shifted]))
     return replace(
         whole,
+        name="envelope",
         problem=Problem(sde, values | whole.problem.signals | slopes, about, linearised=False),
-        start=start._replace(draw=draw),
+        begin=lambda _: start._replace(draw=draw),
         complete=lambda states, means: states | {b: states[b] - means[b]},
         means=operating.centre,
-        scales=whole.scales._replace(band=0.0, least_band=0.0, far={a: abs(rest[a]), b: far}),
+        ports=None,
+        hints=hints,
         variables=(a, b) if turning else whole.variables,
-        outputs=() if turning else whole.outputs,
-        scheme="exp-midpoint-weak",
-        averaged=True,
-        dark=None,
+        fields=() if turning else whole.fields,
         review=review,
     ).doubting(*doubts)
 
@@ -192,10 +196,10 @@ def _refuse_devices(setup: Setup, devices: Sequence[Device]) -> None:
             raise slaved.refusal(setup, f"output.{key}, as its steps pass over the sidebands", "Remove that")
 
 
-def _spectra(model: Model, points: Sequence[_Point], turning: bool) -> tuple[bool, int]:
+def _spectra(setup: Setup, model: Model, points: Sequence[_Point], turning: bool) -> tuple[bool, int]:
     """Whether the mirror's spectrum is taken, and which sideband of the output's: that at −sideband × Ω, or none."""
-    setup, (_, b), (field,) = model.setup, model.modes, model.outputs
-    output, asked = setup.output, slaved.spectra_asked(model)
+    (_, b), (field,) = model.modes, model.fields
+    output, asked = setup.output, slaved.spectra_asked(model, setup.output)
     scattered = model.noisy and setup.run.trajectories != 1
     steady = not turning and all(point.drive.constant for point in points)
     if output.spectra is None and (output.zoom or output.segment or (scattered and steady)):

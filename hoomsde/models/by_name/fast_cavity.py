@@ -19,8 +19,10 @@ from hoomsde.common.dataset import Datasets
 from hoomsde.device.device import Device, Structure
 from hoomsde.device.equations import HALF, bath, langevin, mode, noise, number, output
 from hoomsde.models import slaved
-from hoomsde.models.from_device import frames_of, from_device
-from hoomsde.models.model import Dark, Model, States
+from hoomsde.models.from_device import frames_of
+from hoomsde.models.from_setups import as_stated, scanned_devices
+from hoomsde.models.mean_field import States
+from hoomsde.models.model import Dark, Model
 from hoomsde.models.streams import stream
 from hoomsde.runfile import Setup
 from integrators import SDE, dt
@@ -39,13 +41,14 @@ def build(setups: Sequence[Setup]) -> Model:
     for kind, term in structure.terms:
         if kind not in _POWERS and term.modes.intersection(structure.cavities):
             raise slaved.refusal(first, f"{'a [[term]]' if kind == 'term' else kind} on a cavity")
-    whole = from_device(setups)
-    slopes, rest = slaved.slopes_of(whole, devices), whole.operating_point.named(whole.operating_point.centre)
+    whole = as_stated(setups)
+    frames = frames_of(scanned_devices(setups))
+    slopes, rest = slaved.slopes_of(whole, devices), whole.operating_point.rest
     varying = tuple(name for name in structure.cavities if slaved.slope(name).name in slopes)
-    streamed = tuple(sorted(slaved.spectra_asked(whole).intersection(structure.cavities)))
+    streamed = tuple(sorted(slaved.spectra_asked(whole, first.output).intersection(structure.cavities)))
     # A twin has no noise of its own, so the stand-in borrows the detector's, unless shots would show the likeness.
     borrows = not (first.output.snapshots and first.output.modes)
-    sde = _equations(structure, whole.noisy, tuple(frames_of(setups)), varying, streamed, borrows)
+    sde = _equations(structure, whole.noisy, tuple(frames), varying, streamed, borrows)
 
     fastest = max(mirror.omega_m for device in devices for mirror in device.mechanics)
     values = whole.problem.values | {slaved.STAND_IN_RATE.name: fastest}
@@ -53,24 +56,25 @@ def build(setups: Sequence[Setup]) -> Model:
     start, at_start = slaved.with_stand_ins(whole, devices), whole.operating_point.named(whole.operating_point.start)
     squares = {name: abs(at_start[name] - rest[name]) ** 2 + start.variance[name] for name in structure.mechanics}
     harmonics = _harmonics(devices, rest, squares)
-    band = (harmonics + 0.5) * fastest + whole.scales.signal_rate
-    offset = max((abs(offsets).max() for offsets in frames_of(setups).values()), default=0.0)
-    doubts = _too_fast(whole, devices, rest, squares)
+    band = (harmonics + 0.5) * fastest + whole.hints.signal_rate
+    offset = max((abs(offsets).max() for offsets in frames.values()), default=0.0)
+    doubts = _too_fast(first.run.duration, devices, rest, squares)
 
     def review(datasets: Datasets) -> list[str]:
         moments = ({x: datasets[f"{group}/{x}"].values for x in whole.modes} for group in ("mean", "mean_square"))
         reached = {name: size**2 for name, size in whole.reach(*moments).items()}
-        return [] if doubts else _too_fast(whole, devices, rest, reached)
+        return [] if doubts else _too_fast(first.run.duration, devices, rest, reached)
 
+    dark = whole.hints.dark and _dark(whole.hints.dark, devices, tuple(slopes))
     return replace(
         whole,
+        name="fast-cavity",
         problem=Problem(sde, values | whole.problem.signals | slopes, about),
-        start=start,
-        scales=whole.scales._replace(signal_rate=2 * band, band=band + offset),
-        scheme="exp-midpoint-weak",
-        dark=whole.dark and _dark(whole.dark, devices, tuple(slopes)),
+        begin=lambda _: start,
+        ports=None,
+        hints=whole.hints._replace(signal_rate=2 * band, band=band + offset, dark=dark, scheme="exp-midpoint-weak"),
         review=review,
-    ).doubting(*doubts, *_left_out(whole, devices))
+    ).doubting(*doubts, *_left_out(first, devices))
 
 
 @lru_cache(maxsize=32)
@@ -163,9 +167,9 @@ def _harmonics(devices: Sequence[Device], rest: States, squares: States) -> int:
     return min(math.ceil(count) * (2 if quadratic else 1), _MOST_HARMONICS)
 
 
-def _too_fast(model: Model, devices: Sequence[Device], rest: States, squares: States) -> list[str]:
+def _too_fast(duration: float | None, devices: Sequence[Device], rest: States, squares: States) -> list[str]:
     """A pace is a rate against κ/2: that of the mirror, of its sweep across the line, of the drive, of the coupling."""
-    paces, duration = [], model.setup.run.duration
+    paces = []
     for k, device in enumerate(devices):
         for cavity in device.cavities:
             detuning, swing, frequency = _swing(device, cavity.name, rest, squares, k)
@@ -193,11 +197,11 @@ def _coupling(device: Device, cavity: str, distance: float) -> float:
     return g0 * next(each.drive.peak for each in device.cavities if each.name == cavity) / distance
 
 
-def _left_out(model: Model, devices: Sequence[Device]) -> list[str]:
+def _left_out(setup: Setup, devices: Sequence[Device]) -> list[str]:
     """What the cavity's fluctuation does that its stand-in does not."""
-    setup, doubts = model.setup, []
+    doubts = []
     correlation, share = 0.0, 0.0
-    for device in devices if model.noisy else ():
+    for device in devices if setup.model.noise != "none" else ():
         for cavity in device.cavities:
             distance, n = abs(complex(cavity.kappa / 2, cavity.detuning)), cavity.n_thermal
             correlation = max(correlation, _coupling(device, cavity.name, distance) / distance)

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from hoomsde.device.device import over_points
 from hoomsde.device.equations import noise, number
-from hoomsde.device.system import stack
+from hoomsde.device.steady_state import system_of
 from hoomsde.device.working_point import WorkingPoint, coherent_phonons
 from hoomsde.errors import InputError
-from hoomsde.models.from_device import devices_of, frames_of, from_device
-from hoomsde.models.mean_field import rebuilt
-from hoomsde.models.model import Dark, Model, States
+from hoomsde.models.from_device import frames_of
+from hoomsde.models.from_setups import as_stated, scanned_devices, single_devices
+from hoomsde.models.mean_field import States, rebuilt
+from hoomsde.models.model import Dark, Model
 from hoomsde.models.paper import symbols
 from hoomsde.models.paper.adiabatic import AdiabaticField
 from hoomsde.models.paper.equations import Basis, coefficients, paper_equations
@@ -28,23 +30,26 @@ from integrators.equations.problem import Problem
 def paper_model(setups: Sequence[Setup]) -> Model:
     settings = setups[0].model
     _refuse_what_it_cannot_hold(setups)
-    whole, devices = from_device(setups), devices_of(setups)
+    whole = as_stated(setups)
+    unturned = scanned_devices(setups)
+    devices = [device.in_frames() for device in unturned]
     (a, b), point = whole.modes, whole.operating_point
-    drive, rest = point.problem.signals.get(f"{a}.alpha"), point.named(point.centre)
+    drive, rest = point.problem.signals.get(f"{a}.alpha"), point.rest
     basis = paper_equations(settings, moving=drive is not None)
     if clash := ({a, b} - {"a", "b"}) & {x.name for x in (*basis.sde.variables, *basis.sde.coefficients)}:
         raise InputError(f"The model {settings.name} uses the name {clash.pop()} itself. Rename that mode.")
 
-    system, n_bar = stack([device.system for device in devices]), abs(rest[a]) ** 2
-    given = None if settings.m_bar is None else np.array([setup.model.m_bar for setup in setups])
+    system, n_bar = system_of(devices), abs(rest[a]) ** 2
+    given = None if settings.m_bar is None else over_points(setups, lambda setup: setup.model.m_bar)
     alpha = point.problem.values[f"{a}.alpha"]
     at_rest = WorkingPoint(alpha, rest[a], rest[b], n_bar, coherent_phonons(system, n_bar))
-    frames = {f"{name}.frame": offsets for name, offsets in frames_of(setups).items()}
+    frames = {f"{name}.frame": offsets for name, offsets in frames_of(unturned).items()}
     values, doubts = coefficients(system, at_rest, given) | frames | ({"alpha": drive} if drive else {}), []
     if drive and symbols.a_bar in basis.sde.coefficients:
-        duration, branches = setups[0].duration, [setup.model.branch for setup in setups]
+        branches = over_points(setups, lambda setup: setup.model.branch)
         fields = [
-            AdiabaticField(d.system, d.cavities[0].drive, x, duration) for d, x in zip(devices, branches, strict=True)
+            AdiabaticField(device.system, device.cavities[0].drive, branch, setups[0].duration)
+            for device, branch in zip(single_devices(setups), branches, strict=True)
         ]
         values["a_bar"] = fields[0] if len(fields) == 1 else fields
         if (np.array([field.pace for field in fields]) > 0.1 * np.minimum(system.kappa, system.omega_m)).any():
@@ -58,16 +63,20 @@ def paper_model(setups: Sequence[Setup]) -> Model:
         return states | products | {"a_bar": means[a], "b_bar": means[b]}
 
     untruncated = settings.closure == "exact" or settings.name == "minimal"
-    renamed = {"a": a, "b": b, "a_out": whole.outputs[0]}
+    renamed = {"a": a, "b": b, "a_out": whole.fields[0]}
+    dark = None
+    if whole.hints.dark and not basis.products:
+        dark = Dark(("g0", "alpha"), whole.hints.dark.busy)
+    shares_stability = untruncated or settings.name == "linear4"
     return replace(
         whole,
+        name=settings.name,
         problem=Problem(_placed(basis, a, b, bool(frames)), values, complete(rest, rest) | {"alpha": alpha}),
-        start=whole.start._replace(settled=whole.start.settled and not basis.products),
+        begin=lambda _: whole.start._replace(settled=whole.start.settled and not basis.products),
         variables=tuple(renamed.get(name, name) for name in basis.variables),
         complete=complete,
-        bounded=untruncated,
-        shares_stability=untruncated or settings.name == "linear4",
-        dark=Dark(("g0", "alpha"), whole.dark.busy) if whole.dark and not basis.products else None,
+        ports=None,
+        hints=whole.hints._replace(dark=dark, bounded=untruncated, shares_stability=shares_stability),
     ).doubting(*doubts, *(truncation_doubts(setups) if untruncated else ()))
 
 

@@ -1,0 +1,164 @@
+"""Linear theory over a grid of any keys, with no run."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+
+from hoomsde.common.dataset import Dataset, Datasets, Units
+from hoomsde.common.paths import FilePath, as_path
+from hoomsde.common.progress import progress_bar
+from hoomsde.errors import InputError, Warnings
+from hoomsde.models import Model
+from hoomsde.planning.resources import check_memory
+from hoomsde.results import hdf5
+from hoomsde.results.claim import claimed
+from hoomsde.results.result import Result
+from hoomsde.runfile import Setup
+from hoomsde.runfile.grid import setups_on_grid
+from hoomsde.studies.axes import Axes, axes_as_text, axis_datasets, labels_of, read_axes, shape_of
+from hoomsde.studies.resuming import refuse_to_overwrite
+from hoomsde.studies.run import as_setup
+from hoomsde.studies.study import described, stamp
+from hoomsde.theory.gaussian import gaussian_state
+from hoomsde.theory.grids import models_of
+from hoomsde.theory.reporting import HELD_PULSE
+from hoomsde.theory.spectra import steady
+from integrators import SDEError
+
+_KEYS_OF_THEORY = ("model.branch", "output.efficiency", "output.added_noise")
+"""Of the tables that say how to run, these alone change the device's linear theory."""
+_COPIES_OF_A_COVARIANCE = 4
+
+Columns = dict[str, np.ndarray]
+"""Datasets by path, each with the points as its first axis."""
+
+
+def theory_map(
+    setup: Setup | FilePath,
+    over: Mapping[str, str | Iterable[Any]],
+    path: FilePath | None = None,
+    *,
+    omega: Sequence[float] | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Occupations, squeezing and entanglement by linear theory, at every point of a grid.
+
+    setup: a device or one's own equations, or the name of a run file.
+    over: each key with its values, as for `sweep`.
+    path: where to write the result, if anywhere.
+    omega: angular frequencies at which to give the output field's spectrum too.
+    overwrite: replace what is at `path`.
+    progress: show a progress bar on standard error.
+
+    Returns a result whose `summary/stable` is 1 where there is a stationary state. Elsewhere `summary/occupation/MODE`,
+    `summary/squeezing/MODE` and `summary/entanglement/MODE/MODE` are NaN.
+
+    >>> import hoomsde
+    >>> found = hoomsde.theory_map(hoomsde.setup("warm"), {"system.detuning": [-1, 1]})
+    >>> found["summary/stable"].tolist()
+    [1, 0]
+    """
+    setup = as_setup(setup)
+    axes = read_axes(over)
+    _check(setup, axes)
+    target = None if path is None else as_path(path)
+    with claimed(target) if target else nullcontext():
+        if target and not overwrite:
+            refuse_to_overwrite(target)
+        warnings = Warnings()
+        if steady(setup) is not setup:
+            warnings.add(HELD_PULSE)
+        frequencies = None if omega is None else np.array(omega, float)
+        model, columns = _columns_over_grid(setup, axes, frequencies, warnings, progress)
+
+        attributes = {"kind": "theory", "run_file": setup.to_toml(), "axes": axes_as_text(axes)}
+        attributes |= described(model, setup)
+        datasets = _on_grid(columns, axes, frequencies, Units(setup.si)) | axis_datasets(axes)
+        result = Result(stamp(warnings) | attributes, datasets, setup.equations)
+        if target:
+            hdf5.write(target, result.attributes, result.datasets)
+    return result
+
+
+def _check(setup: Setup, axes: Axes) -> None:
+    for key in axes:
+        if key.startswith(("model.", "twin.", "run.", "output.")) and key not in _KEYS_OF_THEORY:
+            raise InputError(f"{key} says how to run, and does not change linear theory. Use `sweep` for it.")
+    if setup.equations and (setup.equations.functions or "t" in map(str, setup.equations.sde.coefficients)):
+        raise InputError("These equations depend on time, so they have no stationary state to map. Use `sweep`.")
+    rows = 2 * len(setup.device.modes if setup.device else setup.equations.states)
+    check_memory(np.prod(shape_of(axes)) * 8.0 * rows**2 * _COPIES_OF_A_COVARIANCE)
+
+
+def _columns_over_grid(
+    setup: Setup, axes: Axes, omega: np.ndarray | None, warnings: Warnings, progress: bool
+) -> tuple[Model, Columns]:
+    """One of the models, and the columns of them all. A point that theory cannot reach is left at NaN."""
+    total = int(np.prod(shape_of(axes)))
+    columns: Columns = {}
+    known = np.zeros(total, bool)
+    example = None
+    failure = ""
+    with progress_bar(total, progress) as bar:
+        for own, model in models_of(each for _, each in setups_on_grid(setup, axes)):
+            try:
+                if isinstance(model, str):
+                    raise InputError(model)
+                found = _columns(model, setup.output.source, omega)
+            except (InputError, SDEError) as error:
+                failure = str(error)
+            else:
+                example = model
+                known[own] = model.operating_point.found
+                for name, values in found.items():
+                    if name not in columns:
+                        columns[name] = np.full((total, *values.shape[1:]), np.nan, np.result_type(values, float))
+                    columns[name][own] = values
+            bar.update(own.stop - own.start)
+
+    cause = failure.rstrip(".") or "Newton's method reaches no fixed point"
+    if example is None or not known.any():
+        raise InputError(f"Theory gives no point of this grid: {cause}.")
+    if not known.all():
+        warnings.add(
+            f"At {(~known).sum():,} of {total:,} points no steady motion is found ({cause}). They count as not stable. "
+            "Run one to see what it does."
+        )
+        for values in columns.values():
+            values[~known] = np.nan
+    columns["summary/stable"] = (columns["summary/stable"] == 1).astype(np.int8)
+    return example, columns
+
+
+def _columns(model: Model, field: str | None, omega: np.ndarray | None) -> Columns:
+    point = model.operating_point
+    state = gaussian_state(model)
+    summary = {"stable": point.linear.stable}
+    summary |= {f"mean/{name}": point.rest[name] for name in model.modes}
+    summary |= {f"occupation/{name}": values for name, values in state.occupations.items()}
+    summary |= {f"squeezing/{name}": values for name, values in state.squeezing.items()}
+    summary |= {f"entanglement/{one}/{other}": values for (one, other), values in state.entanglement.items()}
+    columns = {f"summary/{name}": values for name, values in summary.items()}
+
+    if omega is not None:
+        variable = field or model.modes[0]
+        spectra = np.full((model.points, len(omega)), np.nan)
+        for k in np.flatnonzero(point.linear.stable):
+            spectra[k] = point.linear.at(int(k)).spectrum(variable, (1, 1j), omega)
+        columns[f"spectra/{variable}"] = spectra
+    return columns
+
+
+def _on_grid(columns: Columns, axes: Axes, omega: np.ndarray | None, units: Units) -> Datasets:
+    shape = shape_of(axes)
+    labels = labels_of(axes)
+    datasets = {}
+    for name, values in columns.items():
+        further = ("spectra/omega",) if name.startswith("spectra/") else ()
+        datasets[name] = Dataset(values.reshape(*shape, *values.shape[1:]), axes=(*labels, *further))
+    if omega is not None:
+        datasets["spectra/omega"] = Dataset(omega, units.rate, ("spectra/omega",))
+    return datasets
