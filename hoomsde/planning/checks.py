@@ -4,7 +4,7 @@ import numpy as np
 
 from hoomsde.errors import InputError, Warnings
 from hoomsde.models import Model
-from hoomsde.models.model import States
+from hoomsde.models.mean_field import States
 from hoomsde.planning.lines import Lines
 from hoomsde.planning.settling import Settling, instability
 from hoomsde.runfile import Setup

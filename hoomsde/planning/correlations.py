@@ -5,11 +5,8 @@ from itertools import combinations
 import numpy as np
 
 from hoomsde.common.dataset import Dataset, Datasets
-from hoomsde.common.gaussian_state import least_variance, log_negativity, of_modes
+from hoomsde.common.gaussian_state import MOST_PAIRED, least_variance, log_negativity, of_modes
 from hoomsde.models import Model
-
-_MOST_PAIRED = 16
-"""Entanglement is stored for every pair of up to so many modes."""
 
 
 def squeezing_and_entanglement(model: Model, datasets: Datasets) -> Datasets:
@@ -24,7 +21,7 @@ def squeezing_and_entanglement(model: Model, datasets: Datasets) -> Datasets:
     for name, row in rows.items():
         estimates[f"squeezing/{name}"] = least_variance(of_modes(covariance, row), count)
     quantum = [name for name in rows if model.vacuum.get(name)]
-    if len(quantum) <= _MOST_PAIRED:
+    if len(quantum) <= MOST_PAIRED:
         for one, other in combinations(quantum, 2):
             pair = of_modes(covariance, rows[one], rows[other])
             estimates[f"entanglement/{one}/{other}"] = log_negativity(pair, count)

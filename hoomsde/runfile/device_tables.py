@@ -9,7 +9,6 @@ import numpy as np
 
 from hoomsde.device.device import Cavity, Device, Mechanics, Term, standard_operator
 from hoomsde.device.drives import Drive
-from hoomsde.device.locking import locked
 from hoomsde.device.operators import Operator, adjoint, spelt
 from hoomsde.errors import InputError
 from hoomsde.limits import MAX_DEGREE
@@ -82,7 +81,11 @@ def read_device(tables: Tables, units: UnitSystem, sources: Sources, points: int
     )
     _check_meaning(device, laser, mechanical)
     locks = {name: table for name, table in optical.items() if table.flag("locked")}
-    return locked(device, locks, f"{next(iter(locks.values())).name}.locked") if locks else device
+    if not locks:
+        return device
+    from hoomsde.device.locking import locked  # here, since reading any other run file need not wait for SymPy
+
+    return locked(device, locks, f"{next(iter(locks.values())).name}.locked")
 
 
 def listed(tables: Tables, kind: str, units: UnitSystem) -> list[Section]:

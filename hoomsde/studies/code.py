@@ -18,7 +18,7 @@ def code(setup: Setup | FilePath) -> str:
     the time loop calls. The scheme's formula is in `kick`.
 
     >>> import hoomsde
-    >>> "def kick(" in hoomsde.code(hoomsde.setup("warm", run={"duration": 100}))
+    >>> "def kick(" in hoomsde.code(hoomsde.setup("warm", run={"duration": 2000}))
     True
     """
     setup = as_setup(setup)

@@ -1,10 +1,10 @@
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
 from scipy.constants import c, hbar
 
-from hoomsde.device.system import System, stack
+from hoomsde.device.system import System
 from hoomsde.device.working_point import coherent_phonons, photon_number, roots, turning_points, working_point
 
 WARM = System(1.0, 0.05, 0.2, 0.02, -1.0, 0.7, 200.0)
@@ -43,7 +43,7 @@ def test_roots_are_those_of_the_cubic():
     rng = np.random.default_rng(1)
     systems = [replace(WARM, detuning=d, kappa=k) for d, k in rng.uniform([-3, 0.05], [1, 1], (200, 2))]
     alphas = rng.uniform(0.1, 40, 200)
-    found = roots(stack(systems), alphas)
+    found = roots(System(*np.array([astuple(system) for system in systems]).T), alphas)
     assert set(np.isfinite(found).sum(axis=1)) == {1, 3}
     for system, alpha, row in zip(systems, alphas, found, strict=True):
         np.testing.assert_allclose(row[np.isfinite(row)], cubic_roots(system, alpha), rtol=1e-9)
