@@ -2,6 +2,7 @@
 
 import inspect
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 
@@ -33,10 +34,29 @@ def warn(message: str) -> None:
     warnings.warn(message, HoomsdeWarning, stacklevel=level)
 
 
+class OfPoints(str):
+    """A message that concerns only some of a plan's points."""
+
+    points: tuple[int, ...]
+
+    def __new__(cls, message: str, points: Iterable[int] = ()) -> "OfPoints":
+        self = super().__new__(cls, message)
+        self.points = tuple(map(int, points))
+        return self
+
+
 class Warnings(list[str]):
-    """The warnings of one run, which its result keeps."""
+    """The warnings of one plan, which its result keeps. `said` are those that were given already, for other plans."""
+
+    def __init__(self, said: "Warnings | None" = None) -> None:
+        super().__init__()
+        self._said = said
 
     def add(self, message: str) -> None:
-        if message not in self:
-            self.append(message)
-            warn(message)
+        if message in self:
+            return
+        self.append(message)
+        if self._said is None:
+            warn(str(message))
+        else:
+            self._said.add(message)

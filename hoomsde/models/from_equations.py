@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from hoomsde.device.drives import Drive
-from hoomsde.device.drives.bandwidth import bandwidth
-from hoomsde.device.drives.function import Function
-from hoomsde.device.drives.tone import Tone
 from hoomsde.device.operating_point import FixedPoints, OperatingPoint
 from hoomsde.errors import InputError
+from hoomsde.models.in_time import TimedPart, with_timed_parts
 from hoomsde.models.mean_field import States, rebuilt
 from hoomsde.models.model import Hints, Model, Ports, Start
+from hoomsde.models.own_signals import fastest_rate, function_signal, part_signal, steady_frequencies
 from hoomsde.models.starts import settled_start
 from hoomsde.runfile.own_equations import OwnEquations
 from integrators import SDE, t
@@ -23,8 +21,6 @@ from integrators.equations.problem import Problem, common_size
 from integrators.linear.newton import Drift, newton
 from integrators.trajectories import initial_states
 
-_SCAN_POINTS = 100_004
-"""One more than a prime, so that no round period is a whole number of them."""
 _TRIAL_STARTS = 256
 
 Draw = Callable[[np.ndarray, np.ndarray], States]
@@ -52,8 +48,10 @@ def from_equations(
     """
     sde = _prepared(given.sde, noisy, start_time)
     used = {symbol.name for symbol in sde.coefficients}
-    signals = {name: _signal(name, f, start_time, duration) for name, f in given.functions.items() if name in used}
-    values = numbers | signals
+    functions = {name: function for name, function in given.functions.items() if name in used}
+    values = numbers | {name: function_signal(name, f, start_time, duration) for name, f in functions.items()}
+    sde, timed = with_timed_parts(sde, frozenset(functions))
+    values |= {part.symbol.name: part_signal(part, values, duration) for part in timed}
     points = common_size(numbers)
 
     draw = _drawing(given, numbers, noisy)
@@ -66,7 +64,8 @@ def from_equations(
     find_operating_point = partial(_operating_point, centre, about, settled)
     point = find_operating_point(sde, values)
 
-    fixed = {symbol for expr in (t, *sde.carriers.values(), *sde.readings.values()) for symbol in expr.free_symbols}
+    untouchable = [t, *sde.carriers.values(), *sde.readings.values(), *(part.symbol * part.expr for part in timed)]
+    fixed = {symbol for expr in untouchable for symbol in expr.free_symbols}
     inputs = tuple(symbol.name for symbol in sde.coefficients if symbol.is_real and symbol not in fixed)
     return Model(
         "nonlinear",
@@ -78,7 +77,7 @@ def from_equations(
         fields=given.outputs,
         vacuum=_vacuum(given, noisy),
         ports=Ports(inputs, sde, sde, find_operating_point),
-        hints=_hints(Problem(sde, values, centre), duration, step),
+        hints=_hints(Problem(sde, values, centre), timed, duration, step),
     )
 
 
@@ -115,16 +114,16 @@ def _vacuum(given: OwnEquations, noisy: bool) -> dict[str, float]:
     return {name: 0.5 if name in given.modes else 0.0 for name in given.states}
 
 
-def _hints(at_start: Problem, duration: float, step: float | None) -> Hints:
+def _hints(at_start: Problem, timed: tuple[TimedPart, ...], duration: float, step: float | None) -> Hints:
     sde = at_start.sde
     with np.errstate(all="ignore"):
         speed = abs(sde.numeric.drift(at_start.origin, at_start.values)[:, : sde.state_rows])
     travel = np.nan_to_num(speed, posinf=0).max() * duration
-    rates = [signal.rate(duration) for name, signal in at_start.signals.items() if name != t.name]
-    rate = max([_rate_in_time(at_start, duration), *rates])
+    rate = fastest_rate(at_start, timed, duration)
     # Nothing is known of where the lines are, except that a given step resolves them.
     band = 0.25 / step if step else 2 * rate
-    return Hints(size=float(max(1.0, 1e-4 * travel)), signal_rate=rate, band=band)
+    frequencies = steady_frequencies(at_start, duration)
+    return Hints(size=float(max(1.0, 1e-4 * travel)), signal_rate=rate, frequencies=frequencies, band=band)
 
 
 @lru_cache(maxsize=16)
@@ -137,23 +136,6 @@ def _prepared(sde: SDE, noisy: bool, start: float) -> SDE:
     return rebuilt(
         sde, {x: side.xreplace(changes) for x, side in sde.sides.items()}, noises=sde.noises if noisy else ()
     )
-
-
-def _signal(name: str, function: Callable[..., Any], start: float, duration: float) -> Drive:
-    """As a drive, a function has its features found, and gives its mean over each step."""
-    shifted = (lambda times: function(times + start)) if start else function
-    return Drive((Tone(Function(shifted, f"The function for {name}")),)).for_duration(duration)
-
-
-def _rate_in_time(problem: Problem, duration: float) -> float:
-    """How fast the drift changes where t stands in it, seen at a state near the start."""
-    if t.name not in problem.signals:
-        return 0.0
-    times, x = np.linspace(0, duration, _SCAN_POINTS), problem.origin[0] * 1.1 + 0.37
-    values = {name: value[0] for name, value in problem.values.items()} | {t.name: times}
-    with np.errstate(all="ignore"):
-        rows = np.nan_to_num(problem.sde.numeric.drift(x, values), posinf=0, neginf=0).T
-    return max((bandwidth(times, row - np.median(row)) for row in rows if np.ptp(row)), default=0.0)
 
 
 def _drawing(given: OwnEquations, numbers: States, noisy: bool) -> Draw:

@@ -51,6 +51,8 @@ class Hints(NamedTuple):
     """How large the drives may make the modes."""
     signal_rate: float = 0.0
     """The fastest rate of any coefficient that depends on time."""
+    frequencies: tuple[float, ...] = ()
+    """Of periodic terms that no signal shows, since the kernel works them out from t."""
     band: float = 0.0
     """A frequency that spectra should reach, even where there is no line."""
     least_band: float = 0.0

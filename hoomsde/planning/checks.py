@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from hoomsde.errors import InputError, Warnings
+from hoomsde.errors import InputError, OfPoints, Warnings
 from hoomsde.models import Model
 from hoomsde.models.mean_field import States
 from hoomsde.planning.lines import Lines
-from hoomsde.planning.settling import Settling, instability
+from hoomsde.planning.settling import Settling, instability, unstable_points
 from hoomsde.runfile import Setup
 from hoomsde.runfile.settings import OutputSettings
 from integrators.tracing.rows import LARGEST
@@ -44,7 +44,8 @@ def warn_of_averages(setup: Setup, model: Model, lines: Lines, settling: Settlin
     if settling.warning:
         warnings.add(settling.warning)
     if unstable := instability(setup, model, lines):
-        warnings.add(f"{unstable} Averages and spectra are stationary only if that has saturated by run.settle.")
+        message = f"{unstable} Averages and spectra are stationary only if that has saturated by run.settle."
+        warnings.add(OfPoints(message, unstable_points(setup, model, lines)))
 
 
 def warn_of_static_mean(model: Model, has_spectra: bool, pulsed: bool, warnings: Warnings) -> None:

@@ -43,7 +43,11 @@ def describe(plan: Plan) -> str:
     settings += [f"{key} = {chosen[key]}" for key in ("segment", "keep", "seed") if chosen[key] is not None]
     if zoom := _zoom_unasked(plan):
         settings.append(keys({"output.zoom": vars(zoom)}, setup.si).removeprefix("output."))
-    return "\n".join([*setup.notes, size, "  " + ", ".join(settings)])
+    lines = [*setup.notes, size, "  " + ", ".join(settings)]
+    choice = plan.stepping.choice
+    if choice and choice.given_up:
+        lines.append(f"  A step of {choice.given_up:.3g}{unit} holds at first, but proved too long for the whole run.")
+    return "\n".join(lines)
 
 
 def _zoom_unasked(plan: Plan) -> Zoom | None:

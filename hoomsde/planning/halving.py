@@ -8,6 +8,7 @@ Window = slice | np.ndarray
 """Some of the times."""
 
 _WINDOWS = 8
+_CLOSE_WINDOWS = 48
 _FALSE_ALARM = 1e-4
 """The probability that chance alone passes one test."""
 _DIED_AWAY = 1e-2
@@ -28,15 +29,18 @@ class StepError:
     variance_stderr: float
 
 
-def compare(coarse: np.ndarray, fine: np.ndarray, noisy: bool) -> tuple[StepError, float]:
+def compare(coarse: np.ndarray, fine: np.ndarray, noisy: bool, closely: bool = False) -> tuple[StepError, float]:
     """The worst point's error over the whole time, and the largest change beyond chance in any part of it.
 
     coarse, fine: samples (times, points, trajectories) of one variable, at the step and at half of it.
     noisy: without noise, variances are not judged.
+    closely: also judges far shorter parts, in which a brief event is not diluted.
     """
     pair, whole = _Pair(coarse, fine), slice(None)
     parts = np.array_split(np.arange(len(fine)), min(_WINDOWS, len(fine)))
     windows: list[Window] = [whole, *parts]
+    if closely:
+        windows += np.array_split(np.arange(len(fine)), min(_CLOSE_WINDOWS, len(fine)))
     changes = [0.0]
     for window in windows:
         changes.append(pair.change_of_mean(window).max())

@@ -9,7 +9,7 @@ from hoomsde.engine.job import Job
 from hoomsde.engine.observers.base import Frame
 from hoomsde.engine.observers.records import UNDEFINED
 from hoomsde.engine.observers.tallies import Totals
-from hoomsde.errors import Warnings
+from hoomsde.errors import OfPoints, Warnings
 from hoomsde.models import Model
 from hoomsde.models.model import TWIN
 from hoomsde.planning.correlations import squeezing_and_entanglement
@@ -33,14 +33,15 @@ def outcome_of(plan: Plan, totals: Totals, warnings: Warnings) -> Outcome:
     datasets = _datasets(setup, model, plan.job, totals)
     if len(datasets["escape/time"].values):
         undefined = int(totals[UNDEFINED].sum())
-        warnings.add(_escapes_in_words(setup, model, plan.job.frame, datasets, undefined))
+        message = _escapes_in_words(setup, model, plan.job.frame, datasets, undefined)
+        warnings.add(OfPoints(message, np.unique(datasets["escape/point"].values)))
 
     unsettled = plan.settling.warning or still_changing(setup, model, plan.lines, datasets, plan.settling.time)
     for doubt in model.review(datasets):
         warnings.add(doubt)
     if unsettled and plan.averages_asked:
         warnings.add(unsettled)
-    return Outcome(datasets, unsettled, _review_step(model, plan.stepping, datasets))
+    return Outcome(datasets, str(unsettled), _review_step(model, plan.stepping, datasets))
 
 
 def _datasets(setup: Setup, model: Model, job: Job, totals: Totals) -> Datasets:

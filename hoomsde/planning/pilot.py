@@ -9,8 +9,9 @@ from hoomsde.engine.route import dark_spans
 from hoomsde.models import Model
 from hoomsde.planning.clock import divide_up
 from hoomsde.planning.halving import StepError, compare
+from hoomsde.planning.stiffness import stiffness, stiffness_of_outskirts
 from integrators import noise
-from integrators.compiler.blocks import LANES
+from integrators.compiler.blocks import LANES, from_blocks
 from integrators.equations.problem import Problem
 from integrators.stepping.ensemble import Clock, Ensemble
 from integrators.stepping.stepper import Stepper
@@ -19,6 +20,8 @@ _SEED = 0
 """Its own, so that a chosen step depends on neither the run's seed nor its size."""
 _SAMPLES = 1024
 _MOST_POINTS = 8
+_POINTS_AT_ONCE = 64
+"""When all are watched. It bounds the memory."""
 _CHEAP_SECONDS = 0.05
 """More trajectories are flown as long as they take no longer than this."""
 _MOST_CHEAP_BLOCKS = 32
@@ -30,6 +33,8 @@ _STEPS_PER_PAIR = 3
 """One whole, and two halves."""
 _STRETCH_SAMPLES, _STRETCH_STEPS = _SAMPLES // 8, 2**16
 """The most between two looks at whether a trajectory has diverged."""
+_STEPS_RETRACED = 256
+"""At once, in search of the step at which a trajectory was lost."""
 _NUDGE = 1e-4
 """Without noise the lanes start this far apart, relatively. In chaos they then scatter, which shows what is chance."""
 
@@ -42,10 +47,12 @@ class Trial(NamedTuple):
     """How far it came."""
     complete: bool
     stopped: bool
-    """Whether a trajectory diverged at the step, but not at half of it."""
+    """Whether a trajectory diverged because of the step."""
     reach: dict[str, np.ndarray]
     trajectories: int
     seconds: float
+    stiffness: float = 0.0
+    """The fastest rate that a large ensemble would meet in its outskirts, where nothing else predicts that."""
 
     @property
     def suspected(self) -> float:
@@ -71,23 +78,46 @@ class _Samples(NamedTuple):
     coarse: list[np.ndarray]
     """(times, rows, lanes) for each stretch."""
     fine: list[np.ndarray]
+    times: list[np.ndarray]
     time: float
     stopped: bool
 
 
 class Pilot:
-    """Flies trials of a model, at a few of its points.
+    """Flies trials of a model.
 
     threshold: the modulus of a mode at which its trajectory counts as diverged.
     duration: of the run, beyond which no trial goes.
+    points: at which it flies. Left out, a few that are spread evenly.
     """
 
-    def __init__(self, model: Model, scheme: str, threshold: float, duration: float) -> None:
+    def __init__(
+        self, model: Model, scheme: str, threshold: float, duration: float, points: np.ndarray | None = None
+    ) -> None:
         self._model = model
         self._scheme = scheme
         self._threshold = threshold
         self._duration = duration
-        self._points = np.unique(np.linspace(0, model.points - 1, _MOST_POINTS).round().astype(int))
+        if points is None:
+            points = np.unique(np.linspace(0, model.points - 1, _MOST_POINTS).round().astype(int))
+        self._points = points
+        self._uncharted = model.hints.far is None
+
+    def has_seen_all(self, trial: Trial) -> bool:
+        """Whether a trial of this pilot covered the whole run at every point."""
+        return trial.complete and len(self._points) == self._model.points
+
+    def watch(self, problem: Problem, step: float, seconds: float) -> Trial:
+        """The worst of trials at every point, which go on to the end of the run if `seconds` in all allow that."""
+        points = np.arange(self._model.points)
+        trials = []
+        for group in np.array_split(points, divide_up(len(points), _POINTS_AT_ONCE)):
+            pilot = Pilot(self._model, self._scheme, self._threshold, self._duration, group)
+            trials.append(pilot.fly(problem, step, seconds * len(group) / len(points)))
+        worst = max(trials, key=lambda trial: (trial.stopped, trial.change))
+        return worst._replace(
+            complete=all(trial.complete for trial in trials), stiffness=max(trial.stiffness for trial in trials)
+        )
 
     def measure(self, problem: Problem, step: float, seconds: float, limit: float, enough: float) -> Trial:
         """As `fly`, with as much work as it takes to tell whether the change is over `limit`.
@@ -120,19 +150,34 @@ class Pilot:
         samples = self._sample(problem, clock, spans, budget)
 
         layout = problem.sde.layout
-        errors, change, reach = {}, 0.0, {}
+        errors, change, reach, outskirts = {}, 0.0, {}, 0.0
         if samples.fine:
             shape = -1, layout.size, len(self._points), budget.trajectories
             coarse = np.concatenate([stretch.reshape(shape) for stretch in samples.coarse])
             fine = np.concatenate([stretch.reshape(shape) for stretch in samples.fine])
             paths = {name: layout.take(fine, name, axis=1) for name in self._model.variables}
             for name, path in paths.items():
-                errors[name], own_change = compare(layout.take(coarse, name, axis=1), path, self._model.noisy)
+                errors[name], own_change = compare(
+                    layout.take(coarse, name, axis=1), path, self._model.noisy, closely=self._uncharted
+                )
                 change = max(change, own_change)
             reach = self._reach(paths)
+            if self._uncharted and not (problem.sde.carriers.keys() | problem.sde.readings.keys()) & {
+                *problem.sde.states
+            }:
+                times = np.concatenate(samples.times).clip(max=self._duration)
+                outskirts = stiffness_of_outskirts(problem, fine, self._points, times)
         complete = budget.steps == lit_steps and not samples.stopped
         return Trial(
-            errors, change, samples.time, complete, samples.stopped, reach, budget.trajectories, budget.seconds
+            errors,
+            change,
+            samples.time,
+            complete,
+            samples.stopped,
+            reach,
+            budget.trajectories,
+            budget.seconds,
+            outskirts,
         )
 
     def _lit_spans(self, step: float) -> np.ndarray:
@@ -172,7 +217,10 @@ class Pilot:
         return x * (1 + nudge * normals[-1, :, None])
 
     def _sample(self, problem: Problem, clock: Clock, spans: np.ndarray, budget: _Budget) -> _Samples:
-        """Steps both ensembles through `spans`, until the budget is spent or a trajectory diverges."""
+        """Steps both ensembles through `spans`, until the budget is spent or the step throws a trajectory out.
+
+        A point at which a trajectory diverges of itself has nothing more to show, and its later samples are zero.
+        """
         modes, per_sample = self._model.modes, clock.steps_per_tick
         coarse_stepper = Stepper(problem, self._scheme, clock, modes, self._threshold, coarsen=2)
         fine_stepper = Stepper(problem, self._scheme, Clock(clock.step / 2, 2 * per_sample), modes, self._threshold)
@@ -182,31 +230,56 @@ class Pilot:
         coarse = Ensemble.start(coarse_stepper.kernel, x, _SEED, indices, points)
         fine = Ensemble.start(coarse_stepper.kernel, x, _SEED, indices, points)
 
-        coarse_samples: list[np.ndarray] = []
-        fine_samples: list[np.ndarray] = []
+        samples = _Samples([], [], [], time=0.0, stopped=False)
+        ended = np.zeros(len(points), bool)
         longest_stretch = min(_STRETCH_SAMPLES, max(_STRETCH_STEPS // per_sample, 1))
-        steps_left, time = budget.steps, 0.0
+        steps_left = budget.steps
         for first, last in spans:
             coarse.step = max(coarse.step, int(first) // per_sample * per_sample)
             while coarse.step < last and steps_left > 0:
                 fine.step = 2 * coarse.step
                 samples_left = divide_up(int(min(last - coarse.step, steps_left)), per_sample)
                 steps = per_sample * min(samples_left, longest_stretch)
+                before = coarse.copy()
                 with np.errstate(all="ignore"):
                     coarse_stretch = coarse_stepper.advance(coarse, steps)
                     fine_stretch = fine_stepper.advance(fine, 2 * steps)
-                time = coarse.step * clock.step
-                if not fine.alive.all():
-                    return _Samples(coarse_samples, fine_samples, time, stopped=False)
-                if not coarse.alive.all():
-                    # Only a divergence that the shorter step puts off for long is the step's doing.
-                    lifetime = divide_up(int(min(coarse.age.min(), steps_left)), per_sample)
-                    fine_stepper.advance(fine, 2 * per_sample * divide_up(lifetime, 2))
-                    return _Samples(coarse_samples, fine_samples, time, stopped=bool(fine.alive.all()))
-                coarse_samples.append(coarse_stretch.samples[..., : len(points)])
-                fine_samples.append(fine_stretch.samples[..., : len(points)])
+                samples = samples._replace(time=coarse.step * clock.step)
+
+                lost = ~(coarse.alive & fine.alive) & ~ended
+                if lost.any():
+                    outlived = _outlived(lost, coarse, fine, fine_stepper, steps_left)
+                    if outlived or self._thrown_out(problem, clock.step, before, lost & ~coarse.alive):
+                        return samples._replace(stopped=True)
+                    ended |= np.isin(points, points[lost])
+                    if ended.all():
+                        return samples
+                samples.coarse.append(np.where(ended, 0.0, coarse_stretch.samples[..., : len(points)]))
+                samples.fine.append(np.where(ended, 0.0, fine_stretch.samples[..., : len(points)]))
+                samples.times.append(clock.step * (before.step + np.arange(per_sample, steps + 1, per_sample)))
                 steps_left -= steps
-        return _Samples(coarse_samples, fine_samples, time, stopped=False)
+        return samples
+
+    def _thrown_out(self, problem: Problem, step: float, ensemble: Ensemble, lost: np.ndarray) -> bool:
+        """Whether the first of the `lost` to go was being pulled back, faster than the step could follow.
+
+        Such a trajectory may be lost at half of the step too. `ensemble` is from before, and is stepped again.
+        """
+        if not lost.any() or self._model.partners:  # positive-P has spikes of its own
+            return False
+        stepper = Stepper(problem, self._scheme, Clock(step), self._model.modes, self._threshold, coarsen=2)
+        for steps in _STEPS_RETRACED, 1:
+            ahead = ensemble.copy()
+            while ahead.alive[lost].all() and ahead.step * step < 2 * self._duration:
+                ensemble = ahead.copy()
+                with np.errstate(all="ignore"):
+                    stepper.advance(ahead, steps)
+        first = lost & ~ahead.alive
+        if not first.any():
+            return False
+        x = from_blocks(ensemble.state).T[: len(lost)][first]
+        times = np.full(len(x), min((ensemble.step + 0.5) * step, self._duration))
+        return bool((step * stiffness(problem, x, ensemble.points[first], times) > 1).any())
 
     def _reach(self, paths: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """How far `paths` (times, points flown, trajectories) go. Each point takes the nearest that was flown."""
@@ -215,3 +288,15 @@ class Pilot:
         reach = self._model.reach(values, squares, self._points)
         nearest = abs(np.arange(self._model.points)[:, None] - self._points).argmin(axis=1)
         return {name: size[nearest] for name, size in reach.items()}
+
+
+def _outlived(lost: np.ndarray, coarse: Ensemble, fine: Ensemble, fine_stepper: Stepper, steps_left: int) -> bool:
+    """Whether the shorter step puts off the loss of these trajectories for long."""
+    if not fine.alive[lost].all():
+        return False
+    per_sample = fine_stepper.clock.steps_per_tick
+    lifetime = int(min(coarse.age[lost].min(), steps_left))
+    later = fine.copy()
+    with np.errstate(all="ignore"):
+        fine_stepper.advance(later, per_sample * divide_up(lifetime, per_sample))
+    return bool(later.alive[np.isin(fine.points, fine.points[lost])].all())

@@ -79,7 +79,7 @@ def make_plan(
     lines = lines_of(model, quantities, setup.duration)
     spectra = choose_spectra(setup, model, quantities, lines, exact, trajectories)
     purpose = sampled_for(setup, model, spectra, exact)
-    intervals = count_intervals(setup, model, lines.band, purpose, warnings)
+    intervals = count_intervals(setup, model, lines, purpose, warnings)
 
     # What is stored, and whether the run can hold it.
     keep = size.choose_keep(setup.output, model, trajectories, intervals, in_sweep)

@@ -6,6 +6,7 @@ import numpy as np
 
 from hoomsde.common.dataset import Datasets
 from hoomsde.engine.observers.statistics import variance_of
+from hoomsde.errors import OfPoints
 from hoomsde.models import Model
 from hoomsde.planning.advice import keys, rounded
 from hoomsde.planning.lines import NEGLIGIBLE_GROWTH, Lines
@@ -59,11 +60,14 @@ def choose_settle(setup: Setup, model: Model, lines: Lines) -> Settling:
     remedy = keys({"run.settle": ample, "run.duration": max(2 * ample, setup.duration)}, setup.si)
     if lines.stable and model.noisy and model.hints.shares_stability and model.operating_point.orbits is not None:
         remedy = f'run.initial = "settled", or {remedy}'
-    return Settling(
-        settle,
+    message = (
         f"The run has not settled by t = {settle:.3g}, where its averages and spectra start: that takes about "
-        f"{needed:.3g}. Use {remedy}.",
+        f"{needed:.3g}. Use {remedy}."
     )
+    # The time that a point needs goes with the lifetime of its slowest mode.
+    decay = -lines.rates.max(axis=-1)
+    too_slow = (decay > 0) & (decay * settle < decay.min(where=decay > 0, initial=np.inf) * needed)
+    return Settling(settle, OfPoints(message, np.flatnonzero(np.broadcast_to(too_slow, model.points))))
 
 
 def _time_to_wait(lines: Lines, duration: float, ample: float, needed: float) -> float:
@@ -72,6 +76,12 @@ def _time_to_wait(lines: Lines, duration: float, ample: float, needed: float) ->
     if needed < _BRIEF_WAIT * duration and lines.narrowest * duration < _HARDLY_DECAYS:
         return 2 * needed  # the start is close enough, and no wait within this run would bring it closer
     return min(ample, duration / 2)
+
+
+def unstable_points(setup: Setup, model: Model, lines: Lines) -> np.ndarray:
+    """Those that `instability` speaks of."""
+    grows = lines.rates.max(axis=-1) * setup.duration > NEGLIGIBLE_GROWTH
+    return np.flatnonzero(np.broadcast_to(grows, model.points))
 
 
 def instability(setup: Setup, model: Model, lines: Lines) -> str:
@@ -114,14 +124,17 @@ def still_changing(setup: Setup, model: Model, lines: Lines, datasets: Datasets,
         for group, values in moments.items():
             chance = _chance(datasets, f"{group}/{name}", values, last, model.noisy)
             if drift := _drift(values, first, last, chance):
-                early, final = drift
-                return (
+                early, final, points = drift
+                is_cause = unstable and np.isin(points, unstable_points(setup, model, lines)).all()
+                message = (
                     f"The run has not settled: after run.settle the {group.replace('_', ' ')} of {name} goes from "
                     f"{early:.4g} to {final:.4g}, so its averages depend on how long it is. "
-                    + (unstable or "Lengthen run.settle and run.duration.")
+                    + (unstable if is_cause else "Lengthen run.settle and run.duration.")
                 )
+                return OfPoints(message, points)
     if unstable and model.noisy and lines.growth * settle < _E_FOLDS_TO_SATURATE:
-        return f"The run has not settled: its growth has hardly begun by run.settle. {unstable}"
+        message = f"The run has not settled: its growth has hardly begun by run.settle. {unstable}"
+        return OfPoints(message, unstable_points(setup, model, lines))
     return ""
 
 
@@ -137,8 +150,13 @@ def _chance(datasets: Datasets, path: str, values: np.ndarray, samples: np.ndarr
     return chance
 
 
-def _drift(values: np.ndarray, first: np.ndarray, last: np.ndarray, chance: np.ndarray) -> tuple[float, float] | None:
-    """The means of `values` (points, times) over the `first` and `last` samples, at a point where they differ."""
+def _drift(
+    values: np.ndarray, first: np.ndarray, last: np.ndarray, chance: np.ndarray
+) -> tuple[float, float, np.ndarray] | None:
+    """The means of `values` (points, times) over the `first` and `last` samples at a point where they differ.
+
+    Then all points at which they do.
+    """
     early, final = values[:, first].mean(axis=1), values[:, last].mean(axis=1)
     changed = abs(np.log(early.clip(1e-150) / final.clip(1e-150))) > _VISIBLE_DRIFT + chance
     # An oscillation moves the means of short windows too, but not the ranges that they cover.
@@ -148,4 +166,4 @@ def _drift(values: np.ndarray, first: np.ndarray, last: np.ndarray, chance: np.n
     if not drifting.any():
         return None
     point = int(drifting.argmax())
-    return early[point], final[point]
+    return early[point], final[point], np.flatnonzero(drifting)

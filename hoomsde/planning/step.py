@@ -1,7 +1,7 @@
 """Chooses the step, or judges the user's: first from the linearised equations, then by measurement."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from hoomsde.runfile import Setup
 from integrators.accuracy.step_size import StepAdvisor
 from integrators.equations.problem import Problem
 from integrators.linear.linear_part import has_constant_noise
-from integrators.schemes import DEFAULT, NEARLY_LINEAR, SCHEMES, Scheme
+from integrators.schemes import DEFAULT, NEARLY_LINEAR, SCHEMES, TURNING_NOISE, Scheme
 
 Reach = Mapping[str, np.ndarray]
 """How far out each mode goes at each point, as `Model.probes` takes it."""
@@ -35,7 +35,11 @@ _MEASURED = 4e-3
 _EXTRAPOLATION = 1.7
 """The error over the change on halving: 2 at first order, and 4/3 at second."""
 PILOT_SECONDS = 0.4
-_MOST_TRIALS = 8
+_WATCH_SECONDS = 30.0
+"""The most that is spent on following one's own equations to the end of the run."""
+_WATCH_SECONDS_IF_SETTLED = 2.0
+"""The same for a run that has shown all that it will long before."""
+_MOST_TRIALS = 12
 _LIFETIMES = 10
 """Of the slowest mode. A stationary run has then shown all that it will."""
 _START_DEVIATIONS = 3
@@ -52,6 +56,10 @@ _SHORTENING_MARGIN = 1.3
 """Beyond the factor that would just do at second order."""
 _WORTH_LINEARISING = 0.7
 """The share of the paths' error that may remain, for the linearisation to become the exact part."""
+_MOST_SHORTENING_FOR_OUTSKIRTS = 16
+"""A state that was guessed may lie on a singularity, which no trajectory reaches."""
+_WORTH_RUNGE_KUTTA = 3
+"""How much longer its step must be, to pay for its further stages."""
 _MOST_ROWS_FOR_EXACT_NOISE = 16
 _IN_A_HARMONIC = 0.01
 """The relative error that a spectrum may have at a narrow harmonic."""
@@ -73,6 +81,11 @@ class StepChoice:
     """The latest."""
     warning: str = ""
     """What was said of the step, if it is biased."""
+    given_up: float | None = None
+    """A longer step that passed at the start of the run, but not later on or at another point."""
+
+
+Measure = Callable[[StepChoice], tuple[StepChoice, Trial]]
 
 
 class StepJudge:
@@ -101,7 +114,11 @@ class StepJudge:
         self._threshold = threshold
         self._warnings = warnings
         self._kind = _kind_of_run(model, lines)
+        self._uncharted = model.hints.far is None
         self._stationary = lines.stationary and model.noisy
+        self._time_to_show_all = math.inf
+        if lines.stationary and lines.stable:
+            self._time_to_show_all = 2 * _LIFETIMES / lines.narrowest
         self._lifetime = math.inf
         if self._stationary and lines.stable:
             self._lifetime = 2 / lines.narrowest
@@ -114,8 +131,8 @@ class StepJudge:
         choice = self._untried(longest)
         choice = replace(choice, step=min(self._predicted(choice), longest))
         if longer := self._with_exact_noise(choice, if_nearly_linear, spectra):
-            return longer
-        return self._shortened(self.with_exact_part(choice))
+            return self._watched(longer)
+        return self._watched(self._with_best_scheme(self.with_exact_part(choice)))
 
     def judge(self, step: float) -> StepChoice:
         """Refuses a given step that makes the scheme unstable, and warns of one that is visibly biased."""
@@ -127,6 +144,8 @@ class StepJudge:
                 f"{self._remedy(choice)}."
             )
         choice, trial = self._tried(choice, VISIBLE_BIAS)
+        if self._needs_watching(choice) and _excess(trial) <= VISIBLE_BIAS / _MEASURED:
+            choice, trial = self._tried_throughout(choice)
         choice = self.predict_at(choice, choice.reach)
         return self._judged_by(choice, trial)
 
@@ -153,7 +172,7 @@ class StepJudge:
 
     def measure_further(self, choice: StepChoice, seconds: float) -> StepChoice:
         """A large run can afford to be checked for `seconds`, beyond where the first trial ended."""
-        if choice.warning or self._stationary or seconds <= 2 * PILOT_SECONDS:
+        if choice.warning or self._stationary or seconds <= 2 * PILOT_SECONDS or self._uncharted:
             return choice
         if choice.trial is None or choice.trial.complete:
             return choice
@@ -206,21 +225,63 @@ class StepJudge:
                 reach = _farthest(reach, far)
         return replace(choice, trial=trial, reach=reach), trial
 
-    def _shortened(self, choice: StepChoice) -> StepChoice:
-        """With a step, at or below its own, that prediction and measurement both accept."""
+    def _needs_watching(self, choice: StepChoice) -> bool:
+        """No prediction covers what a trial of one's own equations has not seen."""
+        return self._uncharted and not (choice.trial and self._pilot(choice.scheme).has_seen_all(choice.trial))
+
+    def _tried_throughout(self, choice: StepChoice) -> tuple[StepChoice, Trial]:
+        """As `_tried`, to the end of the run and at every point."""
+        settles = choice.trial is not None and choice.trial.time > self._time_to_show_all
+        seconds = _WATCH_SECONDS_IF_SETTLED if settles else _WATCH_SECONDS
+        trial = self._pilot(choice.scheme).watch(choice.problem, choice.step, seconds)
+        if not (trial.complete or settles or _excess(trial) > 1):
+            self._warnings.add(
+                f"The run is so long that its step is checked only up to t = {trial.time:.3g}. If the equations "
+                "grow stiffer later on, compare with a run at half of run.step."
+            )
+        return replace(choice, trial=trial), trial
+
+    def _watched(self, choice: StepChoice) -> StepChoice:
+        """With a step, at or below its own, that holds to the end of the run and at every point."""
+        if choice.warning or not self._needs_watching(choice):
+            return choice
+        watched = self._with_best_scheme(choice, throughout=True)
+        return replace(watched, given_up=choice.step) if watched.step < choice.step / _LEAST_SHORTENING else watched
+
+    def _with_best_scheme(self, choice: StepChoice, throughout: bool = False) -> StepChoice:
+        """As `_shortened`. Where multiplicative noise makes the step far too long, another scheme may keep it."""
+        measure = self._tried_throughout if throughout else self._tried
+        choice, trial = measure(choice)
+        is_free = self._setup.run.scheme == "auto" and choice.scheme.name == DEFAULT
+        if (
+            is_free
+            and not trial.stopped
+            and _excess(trial) > _WORTH_RUNGE_KUTTA
+            and choice.problem.sde.numeric.multiplied
+        ):
+            other, other_trial = measure(replace(choice, scheme=SCHEMES[TURNING_NOISE]))
+            if _excess(trial) > _WORTH_RUNGE_KUTTA * max(_excess(other_trial), 1):
+                choice = other
+        return self._shortened(choice, measure, tried=True)
+
+    def _shortened(self, choice: StepChoice, measure: Measure | None = None, tried: bool = False) -> StepChoice:
+        """With a step, at or below its own, that prediction and measurement both accept.
+
+        measure: makes each trial, by default `_tried`.
+        tried: whether the choice's trial is of its present step.
+        """
         for _ in range(_MOST_TRIALS):
-            choice, trial = self._tried(choice)
-            step, predicted = choice.step, self._predicted(choice)
-            excess = _EXTRAPOLATION * trial.change / _MEASURED
-            if trial.stopped:
-                excess = _EXCESS_IF_STOPPED
+            if not tried:
+                choice, _ = (measure or self._tried)(choice)
+            assert choice.trial
+            step, excess, tried = choice.step, _excess(choice.trial), False
+            predicted = self._predicted(choice)
             if excess <= 1 and predicted > step / _LEAST_SHORTENING:
-                return replace(choice, step=min(step, predicted))
+                return replace(choice, step=min(_safe_in_outskirts(step, choice.trial), predicted))
             if excess > 1:
                 step /= float(np.clip(_SHORTENING_MARGIN * math.sqrt(excess), _LEAST_SHORTENING, _MOST_SHORTENING))
             choice = replace(choice, step=min(predicted, step))
-        error = _EXTRAPOLATION * trial.change
-        return self._warned(choice, error, "and shorter steps help little. Check it with `hoomsde check`")
+        return self._warned(choice, excess * _MEASURED, "and shorter steps help little. Check it with `hoomsde check`")
 
     def _may_take_noise_exactly(self) -> bool:
         """Such a step treats nonlinear terms roughly. A twin is there to measure just those, so it may not."""
@@ -280,6 +341,16 @@ class StepJudge:
         warning = f"{self._subject(choice)} is biased: means, variances or rates are off by {size}, {ending}."
         self._warnings.add(warning)
         return replace(choice, warning=warning)
+
+
+def _excess(trial: Trial) -> float:
+    """The error that it found, against what a chosen step may have."""
+    return _EXCESS_IF_STOPPED if trial.stopped else _EXTRAPOLATION * trial.change / _MEASURED
+
+
+def _safe_in_outskirts(step: float, trial: Trial) -> float:
+    """A step at which the rare trajectory that strays farthest is not thrown out."""
+    return step / float(np.clip(step * trial.stiffness, 1, _MOST_SHORTENING_FOR_OUTSKIRTS))
 
 
 def _usable(scheme: Scheme, problem: Problem, warnings: Warnings) -> Scheme:

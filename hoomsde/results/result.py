@@ -168,9 +168,17 @@ class Result:
         datasets, plan = at_grid_point(self.datasets, index), json.loads(self.attributes["plans"])[plans[index]]
         own = plan.pop("attributes", {})
         setup = self.setup.replace(changes, _waveforms(datasets)).resolved(**plan)
-        shared = {key: value for key, value in self.attributes.items() if key not in ("axes", "plans")}
+        shared = {key: value for key, value in self.attributes.items() if key not in ("axes", "plans", "warned_points")}
+        shared["warnings"] = json.dumps(self._warnings_at(int(np.arange(plans.size).reshape(plans.shape)[index])))
         shared |= {"kind": "custom" if setup.equations else "run", "run_file": setup.to_toml()}
         return Result(shared | {"noisy": int(setup.model.noise != "none")} | own, datasets, setup.equations)
+
+    def _warnings_at(self, flat_index: int) -> list[str]:
+        """An older sweep does not say which points its warnings concern. Each then has them all."""
+        if "warned_points" not in self.attributes:
+            return self.warnings
+        concerned = zip(self.warnings, json.loads(self.attributes["warned_points"]), strict=True)
+        return [message for message, points in concerned if points is None or flat_index in points]
 
     def save(self, path: FilePath, overwrite: bool = False) -> None:
         path = as_path(path)

@@ -14,9 +14,10 @@ from hoomsde.results.checkpoint import Checkpoint, Identity
 from hoomsde.results.result import Result, open_result
 from hoomsde.runfile import Setup
 from hoomsde.studies.study import Study, flattened, identity_of
-from integrators.schemes import DEFAULT, NEARLY_LINEAR
+from integrators.schemes import DEFAULT, NEARLY_LINEAR, TURNING_NOISE
 
 _CHOSEN_KEYS = ("run.step", "run.sample_interval", "run.settle", "run.threshold", "output.segment", "plans")
+_CHOSEN_SCHEMES = (DEFAULT, NEARLY_LINEAR, TURNING_NOISE)
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ def as_it_began(setup: Setup, path: Path) -> tuple[Setup, bool]:
         return setup, False
     before, given = identity_of(hdf5.read(path, values=False)[0], {}), flattened(setup.tables)
     chosen = {key: before[key] for key in _CHOSEN_KEYS if key in before.keys() - {"plans", *given}}
-    if setup.run.scheme == "auto" and "run.step" in chosen and before["run.scheme"] in (DEFAULT, NEARLY_LINEAR):
+    if setup.run.scheme == "auto" and "run.step" in chosen and before["run.scheme"] in _CHOSEN_SCHEMES:
         chosen["run.scheme"] = before["run.scheme"]  # it was chosen together with the step
     try:
         return setup.replace(chosen), before["static_mean"]

@@ -35,6 +35,7 @@ class Study:
         setup.warn_of_waveforms()
         plan = make_plan(setup, build_model([setup]), seed, self.warnings, static_mean=static_mean)
         self.plans: Sequence[Plan] = [plan]
+        self._warnings_of_plans = [self.warnings]
         self.run_file = setup.resolved(**resolved_keys(plan)).to_toml()
         self.inputs = waveforms_of(setup)
         """What the result must hold beside the run file to stand alone."""
@@ -66,7 +67,7 @@ class Study:
         return identity_of(self.attributes(), self.inputs)
 
     def result(self, totals: Sequence[Totals]) -> Result:
-        outcomes = [outcome_of(plan, own, self.warnings) for plan, own in zip(self.plans, totals, strict=True)]
+        outcomes = [outcome_of(*each) for each in zip(self.plans, totals, self._warnings_of_plans, strict=True)]
         datasets = self.datasets(totals, outcomes) | self.inputs
         attributes = stamp(self.warnings) | self.attributes() | self.findings(outcomes)
         return Result(attributes, datasets, self.plans[0].setup.equations)

@@ -13,7 +13,7 @@ from hoomsde.common.dataset import Dataset, Datasets, Units
 from hoomsde.common.paths import FilePath
 from hoomsde.engine.observers.statistics import variance_of
 from hoomsde.engine.observers.tallies import Totals
-from hoomsde.errors import Warnings
+from hoomsde.errors import OfPoints, Warnings
 from hoomsde.models import Model, build_model
 from hoomsde.planning.description import resolved_keys
 from hoomsde.planning.outcome import Outcome
@@ -71,9 +71,10 @@ class _Sweep(Study):
             for index in indices if varies_waveforms else ():
                 waveforms |= {f"point_{index}_{name}": table for name, table in setup.waveforms.items()}
         self._members = list(members.values())
+        self._warnings_of_plans = [Warnings(said=self.warnings) for _ in groups]
         self.plans = [
-            make_plan(setups[0].at(0), build_model(setups), setups[0].run.seed or 0, self.warnings, in_sweep=True)
-            for setups in groups.values()
+            make_plan(setups[0].at(0), build_model(setups), setups[0].run.seed or 0, warnings, in_sweep=True)
+            for setups, warnings in zip(groups.values(), self._warnings_of_plans, strict=True)
         ]
         self.run_file = base.to_toml()
         self.inputs = waveforms_of(base) | waveform_datasets(waveforms, Units(base.si)) | axis_datasets(axes)
@@ -86,7 +87,15 @@ class _Sweep(Study):
         )
 
     def findings(self, outcomes: Sequence[Outcome]) -> dict[str, Any]:
-        return {}
+        """For each warning, the points that it concerns, in the order of the flattened grid; or None for all."""
+        concerned: dict[str, list[int]] = {message: [] for message in self.warnings}
+        for members, warnings in zip(self._members, self._warnings_of_plans, strict=True):
+            for message in warnings:
+                concerned[message] += [members[k] for k in message.points] if isinstance(message, OfPoints) else members
+        size = math.prod(shape_of(self._axes))
+        return {
+            "warned_points": json.dumps([sorted(each) if len(each) < size else None for each in concerned.values()])
+        }
 
     def datasets(self, totals: Sequence[Totals], outcomes: Sequence[Outcome]) -> Datasets:
         shape, labels = shape_of(self._axes), labels_of(self._axes)

@@ -17,6 +17,8 @@ SCHEMES: dict[str, Scheme] = {
 DEFAULT = "exp-midpoint"
 NEARLY_LINEAR = "split-exact"
 """It takes far longer steps than the default, where the noise is constant and the equations are nearly linear."""
+TURNING_NOISE = "exp-runge-kutta"
+"""So does this, where noise turns the state for a long time."""
 
 
 def find_scheme(name: str) -> Scheme:

@@ -57,6 +57,10 @@ class Envelope(ABC):
     def for_duration(self, duration: float) -> "Envelope":
         return self
 
+    def may_be_lit(self, edges: np.ndarray) -> np.ndarray | slice:
+        """The intervals between these ascending `edges` in which f is not known to be exactly zero."""
+        return slice(None)
+
 
 class Constant(Envelope):
     knots = np.array([-np.inf, np.inf])

@@ -85,10 +85,12 @@ class Function(Envelope):
         if self._scanned_to == stop or stop <= start:
             return self
         needed = 2 * (stop - start) / self.resolution
-        grid = np.linspace(start, stop, int(np.clip(needed, _SCAN_POINTS, _MOST_SCAN_POINTS)))
+        grid = self._even_times(start, stop)
         on_grid = self(grid)
         rough = _rough(on_grid)
         extra, on_extra = self._refine(grid, on_grid, rough[:-1] | rough[1:])
+        if len(telling := self._telling_times(grid)):
+            extra, on_extra = np.append(extra, telling), np.append(on_extra, self(telling))
         times, order = np.unique(np.append(grid, extra), return_index=True)
         values = np.append(on_grid, on_extra)[order]
 
@@ -98,15 +100,26 @@ class Function(Envelope):
         ends = [self.start, self.stop]
         scanned.knots = np.unique(np.concatenate([ends, grid[::_SMOOTH_STRIDE], grid[rough], extra]))
         if needed <= _MOST_SCAN_POINTS:
-            scanned._lit = merge(np.concatenate([lit_between(times, values), [[stop, self.stop]]]))
+            scanned._lit = merge(np.concatenate([self._lit_between(times, values), [[stop, self.stop]]]))
         if math.isinf(self.resolution):
             scanned._rate = bandwidth(times, values)
-        if scanned.peak == 0:
+        if scanned.peak == 0 and not len(telling):
             warn(
                 f"{self.key} is zero at all {len(grid)} times tried. "
                 "If it holds a narrower pulse, give its shortest time scale as resolution."
             )
         return scanned
+
+    def _even_times(self, start: float, stop: float) -> np.ndarray:
+        needed = 2 * (stop - start) / self.resolution
+        return np.linspace(start, stop, int(np.clip(needed, _SCAN_POINTS, _MOST_SCAN_POINTS)))
+
+    def _telling_times(self, grid: np.ndarray) -> np.ndarray:
+        """Further times at which to look, if anything is known of where features lie between those of the `grid`."""
+        return np.empty(0)
+
+    def _lit_between(self, times: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return lit_between(times, values)
 
     def _refine(self, grid: np.ndarray, values: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """More samples in the chosen cells, halving those that are not straight: jumps and narrow pulses."""

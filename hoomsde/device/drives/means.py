@@ -23,7 +23,8 @@ def add_means(tone: Tone, edges: np.ndarray, means: np.ndarray) -> None:
     if tone.constant:
         means += amplitude
     elif envelope.heights is None:
-        means += tone.average(edges[:-1], edges[1:])
+        lit = envelope.may_be_lit(edges) if tone.repeat == 1 else slice(None)
+        means[lit] += tone.average(edges[:-1][lit], edges[1:][lit])
     elif tone.continuous and not tone.chirp:
         _loop("add_wave")(edges, sums, amplitude.real, amplitude.imag, float(tone.offset))
     else:
