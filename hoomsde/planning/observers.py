@@ -56,6 +56,7 @@ def choose_observers(
     settle: float,
     keep: int,
     about_mean: bool,
+    first_passage: bool = False,
 ) -> list[Observer]:
     """All that watch the run, in the order in which they report.
 
@@ -64,6 +65,7 @@ def choose_observers(
     settle: the time at which averages begin.
     keep: how many trajectories are stored whole.
     about_mean: takes variances and spectra about the ensemble's mean at each time.
+    first_passage: whether the run measures escape times.
     """
     output = setup.output
     first_settled = math.ceil(settle / frame.clock.sample)
@@ -73,7 +75,7 @@ def choose_observers(
         spectra = {each.name: _spectrum(model, problem, frame, each, band, about_mean) for each in quantities}
 
     observers = _statistics(model, frame)
-    observers += [Escapes(frame), Paths(frame, keep), *averages]
+    observers += [Escapes(frame, first_passage), Paths(frame, keep), *averages]
     observers += [spectrum for name, spectrum in spectra.items() if not name.startswith(PARTNER)]
     if model.partners:
         of_partners = _averages(model, problem, _of_partners(frame, model), first_settled, about_mean)

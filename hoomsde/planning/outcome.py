@@ -13,6 +13,7 @@ from hoomsde.errors import Warnings
 from hoomsde.models import Model
 from hoomsde.models.model import TWIN
 from hoomsde.planning.correlations import squeezing_and_entanglement
+from hoomsde.planning.passage import doubt_of_step
 from hoomsde.planning.plan import Plan
 from hoomsde.planning.settling import still_changing
 from hoomsde.planning.stepping import Stepping
@@ -34,6 +35,8 @@ def outcome_of(plan: Plan, totals: Totals, warnings: Warnings) -> Outcome:
     if len(datasets["escape/time"].values):
         undefined = int(totals[UNDEFINED].sum())
         warnings.add(_escapes_in_words(setup, model, plan.job.frame, datasets, undefined))
+        if doubt := doubt_of_step(plan.passage, plan.stepping.clock.step, setup.si):
+            warnings.add(doubt)
 
     unsettled = plan.settling.warning or still_changing(setup, model, plan.lines, datasets, plan.settling.time)
     for doubt in model.review(datasets):

@@ -1,5 +1,6 @@
 """Everything that is decided before a run. `make_plan` lists the stages, and a `Plan` records what they chose."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from hoomsde.models import Model
 from hoomsde.planning import checks, size
 from hoomsde.planning.lines import Lines
 from hoomsde.planning.observers import choose_observers, mean_moves
+from hoomsde.planning.passage import Passage, plan_passage
 from hoomsde.planning.readouts import integrated_profiles, with_readouts, with_twins
 from hoomsde.planning.route import choose_route
 from hoomsde.planning.sampling import count_intervals, sampled_for
@@ -46,6 +48,8 @@ class Plan:
     problem: Problem
     """The equations that are stepped, with the integrals that the observers read."""
     job: Job
+    passage: Passage | None = None
+    """None unless the run measures escape times."""
 
     def launch(self, batch: Batch) -> Flight:
         """The trajectories of `batch`, each at the start that is drawn from its own stream."""
@@ -72,7 +76,8 @@ def make_plan(
     scheme = choose_scheme(setup.run, model)
     exact = scheme == "exact"
     trajectories = size.count_trajectories(setup.run, model.noisy)
-    threshold = size.choose_threshold(setup.run, model)
+    diverged = size.default_threshold(setup, model)
+    threshold = setup.run.threshold or diverged
 
     # What is to be seen, and how often it is sampled.
     quantities = choose_quantities(setup, model, in_sweep)
@@ -95,7 +100,11 @@ def make_plan(
 
     # The step and the clock.
     profiles = integrated_profiles(setup.output.modes, model, exact)
-    stepping = choose_stepping(setup, model, scheme, lines, spectra, intervals, bool(profiles), threshold, warnings)
+    passage = plan_passage(setup, model, diverged, exact)
+    for_escapes = passage.longest_step if passage else math.inf
+    stepping = choose_stepping(
+        setup, model, scheme, lines, spectra, intervals, bool(profiles), threshold, warnings, for_escapes
+    )
 
     # The band of the spectra.
     band = choose_band(setup.output, spectra, lines, stepping.clock, intervals, settling.time, warnings)
@@ -118,11 +127,13 @@ def make_plan(
     )
     moves = mean_moves(model, spectra.mixed) and not static_mean
     about_mean = moves and trajectories > 1
-    observers = choose_observers(setup, model, problem, frame, read, band, settling.time, keep, about_mean)
+    observers = choose_observers(
+        setup, model, problem, frame, read, band, settling.time, keep, about_mean, bool(passage)
+    )
 
     # The way through the run, whose cost says how much more can be spent on checking the step.
     spectra_from = settling.time if band else None
-    route = choose_route(setup, model, problem, stepping.scheme, frame, threshold, spectra_from)
+    route = choose_route(setup, model, problem, stepping.scheme, frame, threshold, spectra_from, passage)
     job = Job(frame, route, observers, seed, keep)
     stepping = measured_further(stepping, job.seconds())
 
@@ -130,4 +141,6 @@ def make_plan(
         checks.warn_of_static_mean(model, bool(quantities), setup.pulsed, warnings)
     if model.noisy and trajectories == 1:
         checks.warn_of_one_trajectory(moves, warnings)
-    return Plan(setup, model, threshold, keep, lines, spectra, band, settling, averages_asked, stepping, problem, job)
+    return Plan(
+        setup, model, threshold, keep, lines, spectra, band, settling, averages_asked, stepping, problem, job, passage
+    )

@@ -6,6 +6,7 @@ from hoomsde.engine.observers.base import Frame
 from hoomsde.engine.route import Route, dark_spans
 from hoomsde.models import Model
 from hoomsde.models.mean_field import without
+from hoomsde.planning.passage import Passage
 from hoomsde.runfile import Setup
 from integrators.equations.problem import Problem
 from integrators.stepping.exact import ExactStepper
@@ -21,23 +22,26 @@ def choose_route(
     frame: Frame,
     threshold: float,
     spectra_from: float | None,
+    passage: Passage | None = None,
 ) -> Route:
     """Leaps are taken only with the model's own scheme, and only while nothing reads the ticks.
 
     problem: the equations to step, with their read-outs.
     threshold: the modulus of a mode at which its trajectory stops.
     spectra_from: the time at which spectra begin, or None if there are none.
+    passage: given if the run measures escape times.
     """
     clock, steps = frame.clock, frame.steps
+    between_steps = passage is not None
     no_leaps = np.empty((0, 2), np.int64)
     if scheme == "exact":
         point = model.operating_point
         motion = list(point.start if point.orbits is None else point.orbits)
-        exact = ExactStepper(problem, clock, motion, model.modes, threshold, steps=steps)
+        exact = ExactStepper(problem, clock, motion, model.modes, threshold, steps=steps, between_steps=between_steps)
         return Route(exact, steps, None, no_leaps)
 
-    stepper = Stepper(problem, scheme, clock, model.modes, threshold)
-    if scheme != model.hints.scheme or not model.hints.dark:
+    stepper = Stepper(problem, scheme, clock, model.modes, threshold, between_steps=between_steps)
+    if scheme != model.hints.scheme or not model.hints.dark or (passage and not passage.may_leap):
         return Route(stepper, steps, None, no_leaps)
 
     watched = [(mode.start, mode.stop) for mode in setup.output.modes]

@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from hoomsde.limits import MAX_MAGNITUDE
 from hoomsde.models import Model
+from hoomsde.planning.extent import extent_of
 from hoomsde.planning.resources import check_memory
+from hoomsde.runfile import Setup
 from hoomsde.runfile.settings import OutputSettings, RunSettings
 
 DEFAULT_TRAJECTORIES = 256
@@ -15,6 +18,8 @@ _STATISTICS_BYTES = 200
 """For each sample of each variable, at the moment when tallies and their report both exist."""
 _THRESHOLD = 1e8
 """Against the natural size of the modes."""
+_SHARE_OF_EXTENT = 0.01
+"""The extent errs on the large side, so less of a margin does for it."""
 
 
 def count_trajectories(run: RunSettings, noisy: bool) -> int:
@@ -24,13 +29,14 @@ def count_trajectories(run: RunSettings, noisy: bool) -> int:
     return DEFAULT_TRAJECTORIES if noisy else 1
 
 
-def choose_threshold(run: RunSettings, model: Model) -> float:
-    """The modulus of a mode at which its trajectory stops."""
-    if run.threshold:
-        return run.threshold
+def default_threshold(setup: Setup, model: Model) -> float:
+    """The modulus of a mode at which its trajectory counts as diverged."""
     point = model.operating_point
     spreads = [np.sqrt(np.max(variance)) for variance in model.start.variance.values()]
-    return _THRESHOLD * float(max(model.hints.size, abs(point.start).max(), abs(point.centre).max(), *spreads))
+    size = max(model.hints.size, abs(point.start).max(), abs(point.centre).max(), *spreads)
+    if setup.equations:  # a device's start and hints hold its noise and its drives already
+        size = max(size, _SHARE_OF_EXTENT * extent_of(model, setup.duration))
+    return min(_THRESHOLD * float(size), MAX_MAGNITUDE)
 
 
 def choose_keep(output: OutputSettings, model: Model, trajectories: int, intervals: int, in_sweep: bool) -> int:

@@ -56,6 +56,7 @@ def choose_stepping(
     modes_integrated: bool,
     threshold: float,
     warnings: Warnings,
+    for_escapes: float = math.inf,
 ) -> Stepping:
     """Chooses the step or judges run.step, and fits a clock to it.
 
@@ -63,12 +64,13 @@ def choose_stepping(
     intervals: how many sample intervals the run has.
     modes_integrated: whether the equations integrate the temporal modes, so that ticks need not resolve them.
     threshold: the modulus of a mode at which its trajectory stops.
+    for_escapes: the longest step that may be chosen, if escape times are to be right.
     """
     interval = setup.duration / intervals
     modes_on_ticks = () if modes_integrated else setup.output.modes
     limits = ticks.limits_of_readouts(model, spectra, lines, modes_on_ticks, interval)
     if scheme == "exact":
-        clock = exact_clock(interval, min(limits.tick, setup.run.step or math.inf))
+        clock = exact_clock(interval, min(limits.tick, setup.run.step or for_escapes))
         return Stepping(scheme, clock, model.operating_point.problem)
 
     read = [] if spectra.mixed else with_twins(model, spectra.quantities)
@@ -83,7 +85,7 @@ def choose_stepping(
         choice = judge.judge(clock.step)
     else:
         clock_for(min(1 / lines.band, setup.duration))  # refuses too many steps, before any trial is paid for
-        choice = _choose_step(judge, setup, model, spectra, lines, limits, interval)
+        choice = _choose_step(judge, setup, model, spectra, lines, limits, interval, for_escapes)
         clock = clock_for(choice.step)
         choice = judge.with_exact_part(replace(choice, step=clock.step))  # as if this step had been given
     if not choice.scheme.exact_noise:
@@ -104,14 +106,21 @@ def measured_further(stepping: Stepping, run_seconds: float) -> Stepping:
 
 
 def _choose_step(
-    judge: StepJudge, setup: Setup, model: Model, spectra: Spectra, lines: Lines, limits: ticks.Limits, interval: float
+    judge: StepJudge,
+    setup: Setup,
+    model: Model,
+    spectra: Spectra,
+    lines: Lines,
+    limits: ticks.Limits,
+    interval: float,
+    for_escapes: float,
 ) -> StepChoice:
     tick = min(limits.tick, interval)
     longest = min(limits.step, ticks.step_for_echo(model, spectra, lines, interval), tick)
     if_nearly_linear = tick
     if not (spectra.zoom or setup.output.modes or model.twinned):
         if_nearly_linear = ticks.longest_tick_if_linear(model, spectra.quantities, lines, interval, tick)
-    return judge.choose(longest, if_nearly_linear, bool(spectra.quantities))
+    return judge.choose(min(longest, for_escapes), min(if_nearly_linear, for_escapes), bool(spectra.quantities))
 
 
 def _warn_of_tails(step: float, good_step: float, si: bool, warnings: Warnings) -> None:

@@ -45,6 +45,7 @@ class ExactStepper:
         threshold: A number, or one for each point.
         steps: The run's total. A transient needs it, as does a signal that is no sum of lines: their maps are all
             worked out here.
+        between_steps: Whether to allow for crossings of the threshold between steps.
     """
 
     def __init__(
@@ -55,6 +56,7 @@ class ExactStepper:
         watched: Sequence[str] = (),
         threshold: Any = LARGEST,
         steps: int | None = None,
+        between_steps: bool = False,
     ) -> None:
         if clock.steps_per_tick != 1:
             raise SDEError(f"an exact step spans a whole tick, so steps_per_tick must be 1, not {clock.steps_per_tick}")
@@ -72,7 +74,7 @@ class ExactStepper:
             self._tables = _tables(points, motions, pattern, clock.step, steps)
         else:
             constant_maps = pattern.pack(_transition_at_rest(problem, points, centres, clock.step))
-        self._loaded = LoadedMaps(problem, watched, clock_parameters(clock, threshold), constant_maps)
+        self._loaded = LoadedMaps(problem, watched, clock_parameters(clock, threshold), constant_maps, between_steps)
         self.kernel = self._loaded.kernel
 
     def scratch_per_step(self, lanes: int) -> int:

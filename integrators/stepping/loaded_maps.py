@@ -17,6 +17,8 @@ from integrators.errors import SDEError
 from integrators.linear.maps import pattern_of
 from integrators.stepping.ensemble import Ensemble, Stretch
 from integrators.stepping.loaded_kernel import NO_SIGNALS, LoadedKernel, Position
+from integrators.tracing import crossings
+from integrators.tracing.expressions import bind_constants
 from integrators.tracing.graph import Program
 from integrators.tracing.kernel import Kernel
 from integrators.tracing.rows import Rows
@@ -45,10 +47,16 @@ class LoadedMaps:
         watched: The states that are held to the threshold.
         parameters: Those of the clock.
         maps: (points, entries), if they serve every step. Otherwise each `run` is given a table.
+        between_steps: Whether to allow for crossings of the threshold between steps.
     """
 
     def __init__(
-        self, problem: Problem, watched: Sequence[str], parameters: dict[str, Any], maps: np.ndarray | None = None
+        self,
+        problem: Problem,
+        watched: Sequence[str],
+        parameters: dict[str, Any],
+        maps: np.ndarray | None = None,
+        between_steps: bool = False,
     ) -> None:
         self.pattern = pattern_of(problem.sde)
         self.looped = self.pattern.size > _MOST_IN_KERNEL
@@ -61,7 +69,7 @@ class LoadedMaps:
         else:
             kind = _Kind.CONSTANT
             parameters |= {f"map {k}": values for k, values in enumerate(maps.T)}
-        self.kernel = _build_kernel(problem.sde, tuple(watched), kind)
+        self.kernel = _build_kernel(problem.sde, tuple(watched), kind, between_steps, tuple(problem.signals))
         self._loaded = LoadedKernel(self.kernel, parameters, np.empty((2, 0, problem.points)))
 
     def first_sample(self, ensemble: Ensemble) -> Stretch:
@@ -72,7 +80,10 @@ class LoadedMaps:
     ) -> tuple[np.ndarray, np.ndarray]:
         """As `LoadedKernel.run`. `table` is (steps, entries) for all lanes, or (blocks, steps, entries, LANES)."""
         if self.looped:
-            return self._loaded.run(ensemble, position, supplied=self._path(ensemble, position.steps, table))
+            if table is None:
+                table = self._constant_table(ensemble.points)
+            signals = np.ascontiguousarray(table) if self.kernel.signals.size else NO_SIGNALS
+            return self._loaded.run(ensemble, position, signals, self._path(ensemble, position.steps, table))
         return self._loaded.run(ensemble, position, NO_SIGNALS if table is None else table)
 
     def _constant_table(self, points: np.ndarray) -> np.ndarray:
@@ -84,12 +95,10 @@ class LoadedMaps:
             return self._maps[points[:1]]
         return to_blocks(self._maps.T[None, :, points])
 
-    def _path(self, ensemble: Ensemble, steps: int, table: np.ndarray | None) -> np.ndarray:
+    def _path(self, ensemble: Ensemble, steps: int, table: np.ndarray) -> np.ndarray:
         """The variables after each step: (blocks, steps, rows, LANES)."""
         if ensemble.state.shape[1] != self.kernel.buffer_rows:  # the compiled loop checks no bounds
             raise SDEError("the ensemble was started for other equations")
-        if table is None:
-            table = self._constant_table(ensemble.points)
         maps = table[None, ..., None] if table.ndim == 2 else table[..., None, :]
 
         variables = self.kernel.layout.size
@@ -108,27 +117,31 @@ class LoadedMaps:
 
 
 @lru_cache(maxsize=16)
-def _build_kernel(sde: SDE, watched: tuple[str, ...], kind: _Kind) -> Kernel:
+def _build_kernel(
+    sde: SDE, watched: tuple[str, ...], kind: _Kind, between_steps: bool, timed: tuple[str, ...]
+) -> Kernel:
+    """`timed` names the coefficients that depend on time."""
     rows = Rows(sde)
     graph = rows.graph
     pattern = pattern_of(sde)
     names = [f"map {k}" for k in range(pattern.size)]
     signals = Layout(())
+    numbers: Any = [graph.parameter(name) for name in names]
+    if kind is _Kind.TABULATED or (kind is _Kind.LOOPED and between_steps):
+        signals = Layout(tuple((name, False) for name in names))
+        numbers = graph.load("signals", range(pattern.size))
     if kind is _Kind.LOOPED:
         noise_rows = range(len(rows.x))
         stepped = graph.load("noise", noise_rows)
     else:
         noise_rows = range(len(pattern.noisy))
         inputs = [*rows.x, 1.0, *graph.load("noise", noise_rows)]
-        numbers: Any = map(graph.parameter, names)
-        if kind is _Kind.TABULATED:
-            signals = Layout(tuple((name, False) for name in names))
-            numbers = graph.load("signals", range(pattern.size))
         stepped = np.full(len(rows.x), 0.0, object)
         for row, column, number in zip(*pattern.entries, numbers, strict=True):
             stepped[row] += number * inputs[column]
 
-    kick = rows.watching(stepped, watched)
+    margins = {name: _margin(rows, sde, name, stepped, numbers, timed) for name in watched if between_steps}
+    kick = rows.watching(stepped, watched, margins=margins)
     no_readout_noise = np.zeros(len(rows.x), object)
     elapsed = graph.parameter("span") * graph.parameter("step")
     return rows.kernel(
@@ -141,3 +154,15 @@ def _build_kernel(sde: SDE, watched: tuple[str, ...], kind: _Kind) -> Kernel:
         area_pairs=(),
         flow_entries=(),
     )
+
+
+def _margin(rows: Rows, sde: SDE, name: str, x: np.ndarray, numbers: Sequence[Any], timed: Sequence[str]) -> Any:
+    """For crossings between steps. Noise that changes along the noise-free motion is known only from the map."""
+    graph = rows.graph
+    entries = zip(*pattern_of(sde).entries, strict=True)
+    gathered = crossings.variance_of_map(graph, sde, name, x, entries, numbers)
+    symbols = sde.diffusion[sde.layout.names.index(name)].free_symbols
+    if any(symbol in sde.states or symbol.name in timed for symbol in symbols):
+        return crossings.margin(graph, gathered)
+    direct = crossings.variance_of_noise(graph, sde, name, x, bind_constants(graph, sde.coefficients))
+    return crossings.margin(graph, direct, at_most=gathered)

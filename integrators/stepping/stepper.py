@@ -42,6 +42,7 @@ class Stepper:
         threshold: A number, or one for each point.
         coarsen: A step joins the noise of so many steps. From the same seed it then follows the same Brownian path
             as a stepper whose step is that many times shorter.
+        between_steps: Whether to allow for crossings of the threshold between steps.
     """
 
     def __init__(
@@ -52,6 +53,7 @@ class Stepper:
         watched: Sequence[str] = (),
         threshold: Any = LARGEST,
         coarsen: int = 1,
+        between_steps: bool = False,
     ) -> None:
         method = find_scheme(scheme)
         _check_coarsen(method, coarsen)
@@ -71,9 +73,12 @@ class Stepper:
             parameters |= {f"map {k}": values for k, values in enumerate(numbers)}
         elif method.exponential:
             entries, flows = flow_maps(problem, clock.step)
+            parameters |= {f"half flow {k}": values for k, values in enumerate(flows[0])}
 
         signals = tuple(problem.signals)
-        self.kernel = build_kernel(problem.sde, method, signals, tuple(watched), entries, parts, problem.at_zero)
+        self.kernel = build_kernel(
+            problem.sde, method, signals, tuple(watched), entries, parts, problem.at_zero, between_steps
+        )
         self._loaded = LoadedKernel(self.kernel, parameters, flows)
         kick_within_step = 0.5 if method.exponential else 0.0
         self.signals = Signals(self.kernel.signals, problem.signals, clock.step, kick_within_step, problem.start)

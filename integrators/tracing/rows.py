@@ -10,7 +10,7 @@ alive       1 until the trajectory stops, then 0
 age         the steps that it has lived
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -57,19 +57,31 @@ class Rows:
         bindings = bind_constants(self.graph, sde.coefficients) | bind(sde.states, self.x)
         self._trace = Tracer(self.graph, bindings)
 
-    def watching(self, x: np.ndarray, watched: tuple[str, ...], undefinable: bool = False) -> Program:
+    def watching(
+        self,
+        x: np.ndarray,
+        watched: tuple[str, ...],
+        undefinable: bool = False,
+        margins: Mapping[str, Any] | None = None,
+        at_end: np.ndarray | None = None,
+    ) -> Program:
         """Stores x, and counts the step in the age of a trajectory whose `watched` states are below the threshold.
 
         If x is `undefinable`, a trajectory also stops where it becomes NaN without having overflowed.
+        `margins` bring the threshold nearer, for each state by name. `at_end` is watched in place of x, if given.
         """
         graph = self.graph
         failed = self._became_nan(x) if undefinable else 0.0
         alive = self.state[self.alive] - failed
         undefined = self.state[self.undefined] + failed
         threshold = graph.parameter("threshold")
-        limit = threshold * threshold
+        seen = x if at_end is None else at_end
         for name in watched:
-            square = _square(x[self.layout.rows(name)])
+            limit = threshold * threshold
+            if margins:
+                nearer = threshold - margins[name]
+                limit = graph.if_positive(nearer, nearer * nearer, 0.0)
+            square = _square(seen[self.layout.rows(name)])
             alive = graph.apply("if_below", square, limit, alive)
         age = self.state[self.age] + alive * graph.parameter("span")
         flags = {self.undefined: undefined, self.alive: alive, self.age: age}

@@ -52,8 +52,8 @@ class Terms:
         self.readout_rows = self._rows(readout)
         self.noise_rows = self._rows([noise for noise in sde.noises if noise not in readout])
 
-        self._coefficients = bind_constants(graph, sde.coefficients)
-        self._coefficients |= bind(signals, graph.load("signals", range(2 * len(signals))))
+        self.coefficients = bind_constants(graph, sde.coefficients)
+        self.coefficients |= bind(signals, graph.load("signals", range(2 * len(signals))))
         self._increments = self._scaled_normals(self.noise_rows, "step")
         if scheme.exact_noise:  # it takes a normal for each column of L, and these follow column n, which is c
             normals = max(column for _, column in entries) - sde.layout.size
@@ -152,7 +152,7 @@ class Terms:
         for row in x:  # summed now, so that no factor spreads over its terms
             if isinstance(row, Varying):
                 row.evaluated()
-        bindings = self._coefficients | bind(sde.states, x) | (others or {})
+        bindings = self.coefficients | bind(sde.states, x) | (others or {})
         if along is not None:
             bindings |= bind(list(sde.directions.values()), along)
         if increments is not None:  # a complex noise is (dW₁ + i dW₂)/√2

@@ -19,6 +19,12 @@ UNDEFINED = "tallies/undefined"
 
 
 class Escapes(Observer):
+    """When each trajectory stopped: at the end of its last step, or `mid_step`, which does not make times late."""
+
+    def __init__(self, frame: Frame, mid_step: bool = False) -> None:
+        super().__init__(frame)
+        self._share_of_last_step = 0.5 if mid_step else 1.0
+
     def totals(self) -> Shapes:
         return {ESCAPES: ((0, 3), np.int64), UNDEFINED: ((0,), np.int64)}
 
@@ -34,10 +40,11 @@ class Escapes(Observer):
 
     def report(self, totals: Totals) -> Datasets:
         points, trajectories, ages = totals[ESCAPES][np.lexsort(totals[ESCAPES].T[::-1])].T
+        times = (ages + self._share_of_last_step) * self.frame.clock.step
         return {
             "escape/point": Dataset(points, axes=("escape",)),
             "escape/trajectory": Dataset(trajectories, axes=("escape",)),
-            "escape/time": Dataset((ages + 1) * self.frame.clock.step, self.frame.units.time(), ("escape",)),
+            "escape/time": Dataset(times, self.frame.units.time(), ("escape",)),
         }
 
 
