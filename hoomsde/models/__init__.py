@@ -21,6 +21,8 @@ def build_model(setups: Sequence[Setup]) -> Model:
     """The model that the setups name, with all their points. They may differ in their numbers, but in nothing else."""
     first = setups[0]
     _check_representation(first)
+    for setup in setups:
+        setup.check_stored_functions()
     model = _named(setups)
     if first.model.representation and model.noisy:
         _refuse_what_positive_p_cannot_give(model, first.output)

@@ -14,12 +14,14 @@ from hoomsde.device.drives.tone import Tone
 from hoomsde.device.operating_point import FixedPoints, OperatingPoint
 from hoomsde.errors import InputError
 from hoomsde.models.mean_field import States, rebuilt
-from hoomsde.models.model import Hints, Model, Ports, Start
+from hoomsde.models.model import Hints, Model, Ports, Start, picked
 from hoomsde.models.starts import settled_start
+from hoomsde.runfile.listed_starts import count_listed, listed
 from hoomsde.runfile.own_equations import OwnEquations
 from integrators import SDE, t
+from integrators.equations.assumptions import restricts
 from integrators.equations.numeric import evaluate
-from integrators.equations.problem import Problem, common_size
+from integrators.equations.problem import Problem, checked, common_size
 from integrators.linear.newton import Drift, newton
 from integrators.trajectories import initial_states
 
@@ -53,14 +55,14 @@ def from_equations(
     sde = _prepared(given.sde, noisy, start_time)
     used = {symbol.name for symbol in sde.coefficients}
     signals = {name: _signal(name, f, start_time, duration) for name, f in given.functions.items() if name in used}
+    _check_declared_functions(sde, signals, duration)
     values = numbers | signals
     points = common_size(numbers)
 
     draw = _drawing(given, numbers, noisy)
-    normals = max(given.sde.noise_layout.size, 1)
+    count = count_listed(given.initial)
+    normals = max(given.sde.noise_layout.size, 1) + bool(count)
     centre = initial_states(sde, draw(np.arange(points), np.zeros((normals, points))))
-    if any(np.size(value) not in (1, points) for value in centre.values()):
-        raise InputError("An initial value is an array. Give a number, or an expression of the coefficients.")
     centre = {name: np.broadcast_to(value, points) for name, value in centre.items()}
     about = given.about or {}
     find_operating_point = partial(_operating_point, centre, about, settled)
@@ -68,17 +70,20 @@ def from_equations(
 
     fixed = {symbol for expr in (t, *sde.carriers.values(), *sde.readings.values()) for symbol in expr.free_symbols}
     inputs = tuple(symbol.name for symbol in sde.coefficients if symbol.is_real and symbol not in fixed)
+    hints = _hints(Problem(sde, values, centre), duration, step)
+    farthest = [float(abs(starts).max()) for starts in listed(given.initial).values()]
     return Model(
         "nonlinear",
         Problem(sde, values, point.rest | about, linearised=given.about is not None),
         point,
-        settled_start if settled else partial(_given_start, draw, normals),
+        settled_start if settled else partial(_given_start, draw, normals, count),
         given.states,
         variables=sde.layout.names,
         fields=given.outputs,
         vacuum=_vacuum(given, noisy),
         ports=Ports(inputs, sde, sde, find_operating_point),
-        hints=_hints(Problem(sde, values, centre), duration, step),
+        hints=hints._replace(size=max([hints.size, *farthest])),
+        doubts=_doubts_of_zeros(sde, numbers),
     )
 
 
@@ -94,7 +99,7 @@ def _operating_point(centre: States, about: States, settled: bool, sde: SDE, val
     return OperatingPoint(problem, orbits, rest if settled else start, transient=not settled, found=found)
 
 
-def _given_start(given: Draw, normals: int, model: Model) -> Start:
+def _given_start(given: Draw, normals: int, count: int, model: Model) -> Start:
     """The user's start. Its variance is estimated, and the states of signals start at their operating point."""
     point = model.operating_point
 
@@ -104,7 +109,25 @@ def _given_start(given: Draw, normals: int, model: Model) -> Start:
     trials = np.random.default_rng(0).standard_normal((normals, _TRIAL_STARTS))
     spread = draw(np.repeat(np.arange(model.points), _TRIAL_STARTS), np.tile(trials, model.points))
     variance = {name: np.resize(spread[name], (model.points, _TRIAL_STARTS)).var(axis=1) for name in model.modes}
-    return Start(draw, normals, variance)
+    return Start(draw, normals, variance, listed=count)
+
+
+def _check_declared_functions(sde: SDE, signals: dict[str, Drive], duration: float) -> None:
+    """A function must keep to its symbol's assumptions at all times. Its scan has put knots on every feature."""
+    for symbol in sde.coefficients:
+        if symbol.name in signals and restricts(symbol):
+            (tone,) = signals[symbol.name].tones
+            checked(symbol, tone.envelope(tone.envelope.knots.clip(0, duration)))
+
+
+def _doubts_of_zeros(sde: SDE, numbers: States) -> tuple[str, ...]:
+    """Zero is not refused, since most formulas hold in that limit."""
+    return tuple(
+        f"{symbol} is declared {'positive' if symbol.is_positive else 'not zero'}, but its value is 0. "
+        f"If the equations ask for its sign, SymPy has answered wrongly. Declare {symbol} with real=True alone."
+        for symbol in sde.coefficients
+        if symbol.is_nonzero and not np.all(numbers.get(symbol.name, 1))
+    )
 
 
 def _vacuum(given: OwnEquations, noisy: bool) -> dict[str, float]:
@@ -164,17 +187,28 @@ def _drawing(given: OwnEquations, numbers: States, noisy: bool) -> Draw:
                 raise InputError(
                     f"The initial value of {name} holds {symbol}, which is no noise and no number in `values`."
                 )
+            if symbol.name in numbers and restricts(symbol):
+                checked(symbol, numbers[symbol.name])
+    arrays, count = listed(given.initial), count_listed(given.initial)
 
     def draw(points: np.ndarray, normals: np.ndarray) -> States:
         known = {name: values[points] for name, values in numbers.items()}
         for name in layout.names:
             unit = layout.take(normals, name, axis=0) * (0.5**0.5 if layout.is_complex(name) else 1)
             known[name] = unit if noisy else 0 * unit
-        return {
-            name: evaluate([start], {x: known[x.name] for x in start.free_symbols})[0]
-            if isinstance(start, sp.Expr)
-            else start
-            for name, start in given.initial.items()
-        }
+        starts = {name: _value_of(start, known) for name, start in given.initial.items()}
+        if count:
+            which = picked(normals, count)
+            starts |= {name: values[which] for name, values in arrays.items()}
+        return starts
 
     return draw
+
+
+def _value_of(start: Any, known: States) -> Any:
+    """A symbol that is not declared real is complex whatever its value, so that a negative one has a root."""
+    if not isinstance(start, sp.Expr):
+        return start
+    values = {x: known[x.name] if x.is_real else known[x.name] + 0j for x in start.free_symbols}
+    (value,) = evaluate([start], values)
+    return value if np.any(np.imag(value)) else np.real(value)

@@ -7,6 +7,7 @@ Planning, the engine and the analyses never ask what kind of model they were giv
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +36,21 @@ class Start(NamedTuple):
     """E|δx|² of each mode, over the points."""
     settled: bool = False
     """Whether it is the stationary state already."""
+    listed: int = 0
+    """How many starts the user has listed. The last normal picks one by its quantile, so trials draw them at random."""
+
+    def picking(self, trajectories: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """`normals`, with the last set so that each of the `trajectories` takes the start that is listed for it."""
+        if not self.listed:
+            return normals
+        quantiles = (trajectories + 0.5) / self.listed
+        return np.vstack([normals[:-1], list(map(NormalDist().inv_cdf, quantiles))])
+
+
+def picked(normals: np.ndarray, listed: int) -> np.ndarray:
+    """Which of so many `listed` starts each lane takes: the inverse of `Start.picking`."""
+    quantiles = np.array(list(map(NormalDist().cdf, normals[-1])))
+    return np.minimum(quantiles * listed, listed - 1).astype(int)
 
 
 class Dark(NamedTuple):

@@ -82,6 +82,8 @@ def _escapes_in_words(setup: Setup, model: Model, frame: Frame, datasets: Datase
     if undefined > len(times) / 2:
         cause = "took the root or logarithm of a negative number, or divided zero by zero,"
         advice = "Clip its argument, as in sqrt(Max(x, 0)), or shorten run.step."
+        if signed := [x.name for x in model.problem.sde.states if x.is_nonnegative]:
+            advice += f" SymPy drops such a clip from {signed[0]}, which is declared not negative: use real=True alone."
     else:
         cause = "passed run.threshold" if threshold_given else "diverged"
         advice = _advice_on_divergence(model, of_device=bool(setup.device))

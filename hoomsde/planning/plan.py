@@ -12,6 +12,7 @@ from hoomsde.engine.observers.welch import Band
 from hoomsde.errors import Warnings
 from hoomsde.models import Model
 from hoomsde.planning import checks, size
+from hoomsde.planning.declared import watch_declarations
 from hoomsde.planning.lines import Lines
 from hoomsde.planning.observers import choose_observers, mean_moves
 from hoomsde.planning.passage import Passage, plan_passage
@@ -56,6 +57,7 @@ class Plan:
         points, trajectories = batch.lanes()
         streams = noise.seed_streams(self.job.seed, trajectories, [noise.INITIAL])
         normals = noise.normals(streams, self.model.start.normals)[:, : batch.size]
+        normals = self.model.start.picking(trajectories, normals)
         x = self.job.frame.layout.pack(self.model.initial(points, normals))
         return self.job.launch(batch, np.broadcast_to(x, (batch.size, x.shape[-1])))
 
@@ -75,7 +77,7 @@ def make_plan(
         warnings.add(doubt)
     scheme = choose_scheme(setup.run, model)
     exact = scheme == "exact"
-    trajectories = size.count_trajectories(setup.run, model.noisy)
+    trajectories = size.count_trajectories(setup.run, model.noisy, model.start.listed)
     diverged = size.default_threshold(setup, model)
     threshold = setup.run.threshold or diverged
 
@@ -122,7 +124,7 @@ def make_plan(
         intervals=intervals,
         points=model.points,
         trajectories=trajectories,
-        noisy=model.noisy,
+        noisy=model.noisy or bool(model.start.listed),
         units=Units(setup.si),
     )
     moves = mean_moves(model, spectra.mixed) and not static_mean
@@ -130,6 +132,7 @@ def make_plan(
     observers = choose_observers(
         setup, model, problem, frame, read, band, settling.time, keep, about_mean, bool(passage)
     )
+    observers += watch_declarations(model, frame, setup.duration)
 
     # The way through the run, whose cost says how much more can be spent on checking the step.
     spectra_from = settling.time if band else None

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hoomsde.errors import InputError
 from hoomsde.limits import MAX_MAGNITUDE
 from hoomsde.models import Model
 from hoomsde.planning.extent import extent_of
@@ -22,8 +23,15 @@ _SHARE_OF_EXTENT = 0.01
 """The extent errs on the large side, so less of a margin does for it."""
 
 
-def count_trajectories(run: RunSettings, noisy: bool) -> int:
-    """At each point. Without noise they would all be the same."""
+def count_trajectories(run: RunSettings, noisy: bool, listed: int = 0) -> int:
+    """At each point. Without noise they would all be the same, unless so many starts are `listed`."""
+    if listed and run.trajectories not in (None, listed):
+        raise InputError(
+            f"`initial` has arrays of {listed} values, but run.trajectories = {run.trajectories}. "
+            "Give one value for each trajectory."
+        )
+    if listed:
+        return listed
     if run.trajectories:
         return run.trajectories
     return DEFAULT_TRAJECTORIES if noisy else 1

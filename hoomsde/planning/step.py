@@ -57,6 +57,9 @@ _IN_A_HARMONIC = 0.01
 """The relative error that a spectrum may have at a narrow harmonic."""
 _WORTH_EXACT_NOISE = 1.5
 """How much longer its step must be, to pay for its further normals."""
+_MANY_STEPS = 1e6
+_WORTH_ANOTHER_SCHEME = 30
+"""How many times fewer steps it must take, to be named to a user who chose a scheme that takes many."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +116,7 @@ class StepJudge:
         """
         choice = self._untried(longest)
         choice = replace(choice, step=min(self._predicted(choice), longest))
+        self._name_exponential_variant(choice, longest)
         if longer := self._with_exact_noise(choice, if_nearly_linear, spectra):
             return longer
         return self._shortened(self.with_exact_part(choice))
@@ -169,6 +173,19 @@ class StepJudge:
             choice = replace(choice, reach=_farthest(choice.reach, reach))
             return self._warned(choice, bias, f"by estimate. {self._remedy(choice)}")
         return choice
+
+    def _name_exponential_variant(self, choice: StepChoice, longest: float) -> None:
+        """A plain scheme must resolve each turn of a mode far more finely than the mode decays."""
+        variant = SCHEMES.get(f"exp-{choice.scheme.name}")
+        steps = self._setup.duration / choice.step
+        if variant is None or steps < _MANY_STEPS:
+            return
+        fewer = self._setup.duration / min(self._predicted(replace(choice, scheme=variant)), longest)
+        if steps > _WORTH_ANOTHER_SCHEME * fewer:
+            self._warnings.add(
+                f'The scheme "{choice.scheme.name}" needs about {steps:.0e} steps here. Use run.scheme = '
+                f'"{variant.name}", which advances the linear part exactly and needs about {fewer:.0e}.'
+            )
 
     def _untried(self, step: float) -> StepChoice:
         return StepChoice(step, self._scheme, self._problem, _reach_of_start(self._model))

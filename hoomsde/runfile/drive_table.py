@@ -13,6 +13,7 @@ from hoomsde.limits import MAX_OVERLAP, MAX_REPEAT
 from hoomsde.runfile.schema import STRENGTHS
 from hoomsde.runfile.section import Section
 from hoomsde.runfile.sources import Sources
+from hoomsde.runfile.stored_functions import StoredFunction
 from hoomsde.runfile.varied import plain_number
 from hoomsde.runfile.waveform import Scale
 
@@ -62,6 +63,9 @@ def _envelope(table: Section, shape: str, slot: str, sources: Sources, period: f
         start, stop = (0.0, period) if period else (-math.inf, math.inf)
         return sources.function(table, slot, start, stop, resolution), Scale.FUNCTION
     waveform, scale = sources.waveform(table, slot, shape)
+    if scale is Scale.FUNCTION:
+        sampled, window = (waveform.start, waveform.stop), (0.0, period) if period else None
+        sources.stored_functions.append(StoredFunction(f"{table.name}.function", sampled, window, bool(period)))
     if "start" in table:
         return Table(waveform.times - waveform.start + table.number("start"), waveform.values), scale
     return waveform, scale

@@ -17,6 +17,7 @@ from hoomsde.runfile.schema import entries, fold
 from hoomsde.runfile.section import Section, find_name
 from hoomsde.runfile.settings import Mode, OutputSettings, Zoom
 from hoomsde.runfile.sources import Sources
+from hoomsde.runfile.stored_functions import StoredFunction
 
 _MODE_PROBES = 2049
 
@@ -117,6 +118,9 @@ def _mode(table: Section, slot: str, sources: Sources, source: str, followed: fl
         envelope = sources.waveform(table, slot, shape).table
         start, stop = table.number("start", envelope.start), table.number("stop", envelope.stop)
         table.window(start, stop)
+        if shape == "function":
+            sampled = envelope.start, envelope.stop
+            sources.stored_functions.append(StoredFunction(f"{table.name}.function", sampled, (start, stop)))
         rate, lit = envelope.rate, bool(np.any((envelope.lit[:, 0] < stop) & (envelope.lit[:, 1] > start)))
     else:
         start, stop = table.number("start"), table.number("stop")

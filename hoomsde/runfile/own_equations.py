@@ -13,10 +13,12 @@ from sympy.functions.elementary.piecewise import ExprCondPair
 
 from hoomsde.device.drives.function import Function
 from hoomsde.errors import InputError
+from hoomsde.runfile.listed_starts import in_words, listed, read_starts
 from hoomsde.runfile.messages import refusal, shorten
 from hoomsde.runfile.schema import Tables, canonical, copied
 from hoomsde.runfile.setups import Setup, build_setup
 from hoomsde.runfile.sources import Sources
+from hoomsde.runfile.stored_functions import Sampled, StoredFunction
 from hoomsde.runfile.varied import Varied
 from integrators import SDE, SDEError
 from integrators.equations.numeric import FUNCTIONS
@@ -25,7 +27,7 @@ from integrators.equations.problem import by_name
 _HEADS = (sp.Add, sp.Mul, sp.Pow, *FUNCTIONS, sp.Max, sp.Min, sp.sign, sp.Heaviside, sp.Piecewise, ExprCondPair)
 _CONDITIONS = (sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.Eq, sp.Ne, sp.And, sp.Or, sp.Not)
 _BY_NAME = {head.__name__: head for head in (*_HEADS, *_CONDITIONS)}
-_ASSUMPTIONS = ("real", "nonnegative", "positive", "nonpositive", "negative")
+_ASSUMPTIONS = ("real", "nonnegative", "positive", "nonpositive", "negative", "integer", "even", "odd", "imaginary")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,15 @@ class OwnEquations:
     @property
     def states(self) -> tuple[str, ...]:
         return tuple(x.name for x in self.sde.states)
+
+    @property
+    def stored_functions(self) -> list[StoredFunction]:
+        """The functions that are only a result's samples."""
+        return [
+            StoredFunction(f"The coefficient {name}", (function.times[0], function.times[-1]))
+            for name, function in self.functions.items()
+            if isinstance(function, Sampled)
+        ]
 
     def with_values(self, table: Tables) -> "OwnEquations":
         """With the numbers of a [values] table."""
@@ -75,7 +86,8 @@ class OwnEquations:
         values = {
             name: str(self.numbers[name].real if name in real else np.complex128(self.numbers[name])) for name in used
         }
-        texts = {"initial": self.initial, "about": self.about or {}}
+        arrays = {name: in_words(starts) for name, starts in listed(self.initial).items()}
+        texts = {"initial": self.initial | arrays, "about": self.about or {}}
         return {"values": values} | {key: {name: str(x) for name, x in table.items()} for key, table in texts.items()}
 
     def __str__(self) -> str:
@@ -119,11 +131,10 @@ class OwnEquations:
             modes = None if stored["modes"] is None else tuple(stored["modes"])
         except (ValueError, TypeError, KeyError, RecursionError) as error:
             raise InputError(f"The equations stored in the result are damaged ({error!r:.80}). Run it again.") from None
-        functions = {name: _Sampled(*pair) for name, pair in samples.items() if name != "t"}
-        initial = {
-            name: value.xreplace({x: others[x.name] for x in value.free_symbols if x.name in others})
-            for name, value in initial.items()
-        }
+        functions = {name: Sampled(*pair) for name, pair in samples.items() if name != "t"}
+        for name in initial.keys() - listed(initial).keys():
+            start = initial[name]
+            initial[name] = start.xreplace({x: others[x.name] for x in start.free_symbols if x.name in others})
         return OwnEquations(sde, initial, about or None, modes, dict(functions))
 
 
@@ -134,16 +145,9 @@ def _read_value(name: str, value: Any) -> complex:
         raise refusal(f"values.{name}", value, "must be a finite number or a function of time.") from None
 
 
-@dataclass(frozen=True)
-class _Sampled:
-    times: np.ndarray
-    values: np.ndarray
-
-    def __call__(self, times: np.ndarray) -> np.ndarray:
-        return np.interp(times, self.times, self.values)
-
-
 def _tree(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and value.ndim:
+        return ["Array", value.real.tolist(), value.imag.tolist() if np.iscomplexobj(value) else []]
     value = sp.sympify(value, strict=True)
     if value in (sp.true, sp.false) and not value.is_number:
         return bool(value)
@@ -162,6 +166,9 @@ def _rebuilt(tree: Any) -> Any:
     if isinstance(tree, dict):
         return sp.Symbol(str(tree["name"]), **{key: True for key in _ASSUMPTIONS if key in tree})
     head, *parts = tree
+    if head == "Array":
+        real, imaginary = (np.array(part, float) for part in parts)
+        return real + 1j * imaginary if len(imaginary) else real
     if head == "Rational":
         return sp.Rational(*map(int, parts))
     if head == "Number":
@@ -185,9 +192,10 @@ def custom(
     """A setup from any SDE, in units of the user's choice.
 
     `values` gives each coefficient as a number or as a function of time; a sweep calls it "values.NAME". `initial`
-    gives each state as a number, or as an expression in which each noise stands for a normal with E|z|² = 1. `modes`
-    lists the states that are quantum modes in symmetric order, whose occupation is E|z|² − ½. `about` says where to
-    linearise. `run`, `output`, `model` and `twin` take the keys of a run file.
+    gives each state as a number, as an array with one for each trajectory, or as an expression in which each noise
+    stands for a normal with E|z|² = 1. `modes` lists the states that are quantum modes in symmetric order, whose
+    occupation is E|z|² − ½. `about` says where to linearise. `run`, `output`, `model` and `twin` take the keys of a
+    run file.
     """
     if not isinstance(sde, SDE):
         raise InputError(f"The equations must be a hoomsde.SDE, not {type(sde).__name__}.")
@@ -201,7 +209,8 @@ def custom(
             raise InputError(f"modes lists {name}, which is no complex state of the equations. Remove it.")
     functions = {name: value for name, value in given.items() if callable(value)}
     numbers = {name: _number(name, value) for name, value in given.items() if name not in functions}
-    equations = OwnEquations(sde, by_name(initial), None if about is None else by_name(about), modes, functions)
+    starts = read_starts(sde, by_name(initial))
+    equations = OwnEquations(sde, starts, None if about is None else by_name(about), modes, functions)
     tables = canonical({"values": numbers, "model": model, "twin": twin, "run": run, "output": output})
     return build_setup(copied(tables), Sources(Path.cwd()), equations)
 

@@ -90,6 +90,14 @@ class Setup:
             raise InputError(f"run.duration is missing. Give it under [run], as in duration = {example}.")
         return self.run.duration
 
+    def check_stored_functions(self) -> None:
+        """Refuses to use a result's samples of a Python function beyond the times at which they were taken."""
+        run = self.run
+        span = None if run.duration is None else (run.start, run.start + run.duration)
+        of_equations = self.equations.stored_functions if self.equations else []
+        for function in (*self._sources.stored_functions, *of_equations):
+            function.check(span)
+
     def warn_of_waveforms(self) -> None:
         self._sources.warn_of_length(self.duration)
 

@@ -14,6 +14,7 @@ from hoomsde.runfile.csv_header import ARBITRARY_UNITS, symbol_of
 from hoomsde.runfile.messages import shorten
 from hoomsde.runfile.schema import SOURCE_KEYS, STRENGTHS, Tables
 from hoomsde.runfile.section import Section
+from hoomsde.runfile.stored_functions import StoredFunction
 from hoomsde.runfile.units import POWER, RATE, TIME, in_base_unit, quantity, time_in_words
 from hoomsde.runfile.waveform import Scale, Waveform, as_array, checked_table
 from hoomsde.runfile.waveform_csv import read_csv
@@ -34,6 +35,7 @@ class Sources:
         self.folder = folder
         self.waveforms: dict[str, Waveform] = {}
         self.functions: dict[str, Function] = {}
+        self.stored_functions: list[StoredFunction] = []
         self.notes: list[str] = []
         """A line for each waveform, by which a user can tell that it was read rightly."""
         self._lengths: list[tuple[str, float, bool]] = []

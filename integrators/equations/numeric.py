@@ -17,16 +17,41 @@ from integrators.equations.symbols import Symbols
 from integrators.equations.tables import Table, Tabulated, by_point, is_table, look_up, tables_in
 
 Values = Mapping[str, Any]
+
+
+def _above_the_cut(value: Any) -> Any:
+    """An imaginary part of −0 becomes 0. NumPy would put a negative number below the cut, and SymPy does not."""
+    return value + 0j if np.iscomplexobj(value) else value
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    return _above_the_cut(base) ** exponent
+
+
+def _log(value: Any) -> Any:
+    return np.log(_above_the_cut(value))
+
+
+def _arctan(value: Any) -> Any:
+    """On its cuts, SymPy's real part has the sign of the imaginary one, and NumPy's that of a zero."""
+    result = np.arctan(value)
+    if not np.iscomplexobj(value):
+        return result
+    on_the_cut = np.copysign(result.real, value.imag) + 1j * result.imag
+    return np.where(value.real == 0, on_the_cut, result)
+
+
 FUNCTIONS: dict[Any, Callable[..., Any]] = {
-    **{getattr(sp, name): getattr(np, name) for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    sp.atan: np.arctan,
+    **{getattr(sp, name): getattr(np, name) for name in ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    sp.log: _log,
+    sp.atan: _arctan,
     sp.Abs: np.abs,
     sp.conjugate: np.conj,
     sp.re: np.real,
     sp.im: np.imag,
 }
 """The functions that an SDE may use, besides sums, products, powers, choices and tables."""
-_OPERATORS = {sp.Add: operator.add, sp.Mul: operator.mul, sp.Pow: operator.pow}
+_OPERATORS = {sp.Add: operator.add, sp.Mul: operator.mul, sp.Pow: _power}
 _PROBES = 24
 """The random points at which an identity must hold to be believed."""
 _ROUNDING = 1e-10

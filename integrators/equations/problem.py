@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from integrators.equations.assumptions import broken_by, remedy
 from integrators.equations.calculus import split_affine
 from integrators.equations.numeric import Numeric
 from integrators.equations.sde import SDE, t
@@ -195,8 +196,7 @@ def checked(symbol: Any, value: Any, kind: str = "a finite number or a function 
         raise SDEError(f"{symbol} must be {kind}, not {value!r}")
     if symbol.is_real and np.any(array.imag):
         raise SDEError(f"{symbol} is declared real, but its value is {value}")
-    if symbol.is_nonnegative and np.any(array.real < 0):
-        raise SDEError(f"{symbol} is declared not negative, but its value is {value}")
-    if symbol.is_nonpositive and np.any(array.real > 0):
-        raise SDEError(f"{symbol} is declared not positive, but its value is {value}")
+    if broken := broken_by(symbol, array):
+        words, breaking = broken
+        raise SDEError(f"{symbol} is declared {words}, but its value is {breaking:g}. {remedy(symbol)}")
     return array.real.astype(float) if symbol.is_real else array.astype(complex)

@@ -174,7 +174,7 @@ class Tracer:
     def _complex_power(self, value: Pair, power: Pair) -> Pair:
         apply = self._graph.apply
         modulus = apply("sqrt", _norm(value))
-        angle = apply("arctan2", value[1], value[0])
+        angle = self._angle(value)
         if power[1] == 0:  # in polar form a zero base stays finite
             size = apply("power", modulus, power[0])
             return size * apply("cos", angle * power[0]), size * apply("sin", angle * power[0])
@@ -192,13 +192,20 @@ class Tracer:
         if function is sp.Abs:
             return apply("sqrt", _norm(value)), 0.0
         if function is sp.log:
-            return apply("log", _norm(value)) / 2, apply("arctan2", imaginary, real)
+            return apply("log", _norm(value)) / 2, self._angle(value)
         if function is sp.exp:
             size = apply("exp", real)
             angle = self._wrapped(imaginary)
             return size * apply("cos", angle), size * apply("sin", angle)
         by_parts = Tracer(self._graph, {_X: (real, 0.0), _Y: (imaginary, 0.0)})
         return by_parts(_BY_PARTS[function])
+
+    def _angle(self, value: Pair) -> Any:
+        """In (−π, π], as SymPy has it. arctan2 alone gives −π for a negative number whose imaginary part is −0."""
+        real, imaginary = value
+        graph = self._graph
+        upper = graph.apply("arctan2", graph.apply("absolute", imaginary), real)
+        return graph.if_positive(-imaginary, -upper, upper)
 
     def _wrapped(self, angle: Any) -> Any:
         """A varying angle, brought within ±π. The C library is slow beyond 1e8, which a phase at high Q reaches."""

@@ -16,6 +16,8 @@ _SCAN_POINTS = 200_001
 _MOST_SCAN_POINTS = 4_000_001
 _SMOOTH_STRIDE = 128
 """Scan points between knots, where the function is smooth."""
+_REPEATED_STRIDE = 97
+"""Scan points between those that are read twice."""
 _HALVINGS = 30
 _MOST_HALVED = 20_000
 
@@ -87,6 +89,7 @@ class Function(Envelope):
         needed = 2 * (stop - start) / self.resolution
         grid = np.linspace(start, stop, int(np.clip(needed, _SCAN_POINTS, _MOST_SCAN_POINTS)))
         on_grid = self(grid)
+        self._refuse_if_random(grid[::_REPEATED_STRIDE])
         rough = _rough(on_grid)
         extra, on_extra = self._refine(grid, on_grid, rough[:-1] | rough[1:])
         times, order = np.unique(np.append(grid, extra), return_index=True)
@@ -107,6 +110,16 @@ class Function(Envelope):
                 "If it holds a narrower pulse, give its shortest time scale as resolution."
             )
         return scanned
+
+    def _refuse_if_random(self, times: np.ndarray) -> None:
+        first, second = self(times), self(times)
+        differs = np.abs(first - second) > 1e-12 * np.abs(first)
+        if differs.any():
+            raise InputError(
+                f"{self.key} gives different values when it is asked twice for t = {times[differs][0]:.9g}, as random "
+                "numbers do. It must depend on time alone: write noise as a term of the equations, or draw the "
+                "numbers once and interpolate between them."
+            )
 
     def _refine(self, grid: np.ndarray, values: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """More samples in the chosen cells, halving those that are not straight: jumps and narrow pulses."""
