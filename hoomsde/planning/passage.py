@@ -27,6 +27,9 @@ _RADIANS = 0.1
 """In a step, at the fastest rate. Peaks between steps are then missed by 0.04 % of their height."""
 _MOST_STEPS = 10**7
 """Of one trajectory, for the sake of escape times alone."""
+_MOST_TABULATED = 200_000
+"""Entries of matrices over all steps and points, where each exact step has a map of its own to be worked out."""
+_ROOM_FOR_TRIALS = 2
 _VISIBLY_LONGER = 4
 _UNREACHED = 8
 """Standard deviations of a Gaussian mode."""
@@ -46,6 +49,8 @@ class Passage(NamedTuple):
     longest_step: float
     """The good one, unless that takes too many."""
     may_leap: bool
+    trial_threshold: float
+    """Where trials of the step stop: further out, so that one which merely grazes the threshold has not failed."""
 
 
 def plan_passage(setup: Setup, model: Model, default_threshold: float, exact: bool) -> Passage | None:
@@ -67,7 +72,10 @@ def plan_passage(setup: Setup, model: Model, default_threshold: float, exact: bo
             way = _time_on_the_way(problem, name, start, threshold, values)
             step = min(step, way / _STEPS_ON_THE_WAY, _RADIANS / rate if rate else math.inf)
     spread = math.sqrt(max(np.max(variance) for variance in model.start.variance.values()))
-    return Passage(step, max(step, setup.duration / _MOST_STEPS), threshold > _FAR_BEYOND_THE_NOISE * spread)
+    may_leap = threshold > _FAR_BEYOND_THE_NOISE * spread
+    tabulated = exact and not model.operating_point.static
+    most_steps = _MOST_TABULATED / (model.points * problem.sde.state_rows**2) if tabulated else _MOST_STEPS
+    return Passage(step, max(step, setup.duration / most_steps), may_leap, _ROOM_FOR_TRIALS * threshold)
 
 
 def doubt_of_step(passage: Passage | None, step: float, si: bool) -> str:

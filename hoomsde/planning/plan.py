@@ -104,8 +104,9 @@ def make_plan(
     profiles = integrated_profiles(setup.output.modes, model, exact)
     passage = plan_passage(setup, model, diverged, exact)
     for_escapes = passage.longest_step if passage else math.inf
+    for_trials = passage.trial_threshold if passage else threshold
     stepping = choose_stepping(
-        setup, model, scheme, lines, spectra, intervals, bool(profiles), threshold, warnings, for_escapes
+        setup, model, scheme, lines, spectra, intervals, bool(profiles), for_trials, warnings, for_escapes
     )
 
     # The band of the spectra.

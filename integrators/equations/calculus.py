@@ -163,9 +163,11 @@ def is_smooth(exprs: Iterable[sp.Expr], states: Collection[sp.Symbol]) -> bool:
 
 def may_be_undefined(exprs: Iterable[sp.Expr], varying: Collection[sp.Symbol]) -> bool:
     """Whether `exprs` hold a root, logarithm or quotient that some value of `varying` might make NaN."""
+    # A step may overshoot zero, whatever a symbol was declared to be.
+    unsigned = {symbol: sp.Dummy(real=True) for symbol in varying if symbol.is_nonnegative or symbol.is_nonpositive}
     for part in _moving_parts(exprs, varying):
         is_root_or_quotient = part.is_Pow and not (part.exp.is_integer and part.exp.is_positive)
-        if (is_root_or_quotient or isinstance(part, sp.log)) and not part.args[0].is_positive:
+        if (is_root_or_quotient or isinstance(part, sp.log)) and not part.args[0].xreplace(unsigned).is_positive:
             return True
     return False
 

@@ -25,6 +25,8 @@ def _above_the_cut(value: Any) -> Any:
 
 
 def _power(base: Any, exponent: Any) -> Any:
+    if np.iscomplexobj(base) and isinstance(exponent, float) and exponent % 1 == 0.5:
+        return np.sqrt(_above_the_cut(base)) ** int(2 * exponent)  # in polar form, √−1 would have a real part
     return _above_the_cut(base) ** exponent
 
 

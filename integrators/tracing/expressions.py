@@ -15,6 +15,7 @@ Pair = tuple[Any, Any]
 """A complex number, as its traced real and imaginary parts."""
 _MOST_ROOT_FACTORS = 8
 """Up to this |p|, x^(p/2) and x^(p/4) are products of roots, which are far quicker than a power."""
+_HALVES = [p / 2 for p in range(1 - _MOST_ROOT_FACTORS, _MOST_ROOT_FACTORS, 2)]
 _NUMPY_NAMES = {sp.Abs: "absolute", sp.atan: "arctan"}
 """Where they differ from SymPy's."""
 _X, _Y = sp.Dummy(real=True), sp.Dummy(real=True)
@@ -138,6 +139,8 @@ class Tracer:
         value = self(base)
         power = self(exponent)
         if value[1] != 0 or power[1] != 0:
+            if power[0] in _HALVES and power[1] == 0:
+                return self._product_of_complex_roots(value, round(2 * power[0]))
             return self._complex_power(value, power)
         if exponent.is_Rational and exponent.q in (2, 4) and abs(exponent.p) <= _MOST_ROOT_FACTORS:
             return self._product_of_roots(value[0], exponent)
@@ -170,6 +173,20 @@ class Tracer:
         if exponent < 0:
             root = self._graph.apply("divide", 1.0, root)
         return reduce(times, [(root, 0.0)] * abs(exponent.p))
+
+    def _product_of_complex_roots(self, value: Pair, factors: int) -> Pair:
+        """value^(factors/2). The root of a negative number has no real part at all, so no later cut is crossed."""
+        graph = self._graph
+        real, imaginary = value
+        modulus = graph.apply("sqrt", _norm(value))
+        larger = graph.apply("sqrt", (modulus + graph.apply("absolute", real)) / 2)
+        ratio = graph.apply("divide", graph.apply("absolute", imaginary), larger * 2.0)
+        smaller = graph.if_positive(larger, ratio, 0.0)
+        height = graph.if_positive(real, smaller, larger)
+        root = graph.if_positive(real, larger, smaller), graph.if_positive(-imaginary, -height, height)
+        if factors < 0:
+            root = self._reciprocal(root)
+        return reduce(times, [root] * abs(factors))
 
     def _complex_power(self, value: Pair, power: Pair) -> Pair:
         apply = self._graph.apply

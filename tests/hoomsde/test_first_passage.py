@@ -88,7 +88,7 @@ def test_noise_along_the_threshold_makes_no_crossing():
 
 
 def test_noise_that_comes_through_another_variable():
-    """Against the same paths, sampled far more finely and with no threshold."""
+    """Against a plain loop with a far shorter step."""
     equations = {x: 10 * y * dt, y: (-0.1 * x - y) * dt + 0.15 * dW}
     times = escapes(own(equations, {x: 0, y: 0}, duration=600, threshold=2, trajectories=8000))
     rng, step = np.random.default_rng(1), 0.004

@@ -8,7 +8,7 @@ import hoomsde
 from hoomsde import SDE, HoomsdeWarning, InputError, dt
 from integrators import SDEError
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error", "ignore:The run has not settled")]
 
 x, f, dW = sp.symbols("x f dW", real=True)
 z, c = sp.symbols("z c")
@@ -86,7 +86,6 @@ def test_a_stored_coefficient_serves_only_where_it_was_sampled(tmp_path):
     assert within.mean["x"][-1] == pytest.approx(np.sin(3) - np.sin(2), rel=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore::hoomsde.HoomsdeWarning")
 @pytest.mark.parametrize(
     ("train", "changes"),
     [({}, {"run.duration": 30}), ({"repeat": 2, "period": 5}, {"drive.period": 4}), ({}, {"output.mode.0.stop": 9})],
@@ -122,7 +121,6 @@ def test_each_trajectory_takes_its_own_start(tmp_path):
         hoomsde.run(other, tmp_path / "starts.h5", resume=True)
 
 
-@pytest.mark.filterwarnings("ignore::hoomsde.HoomsdeWarning")
 def test_listed_starts_leave_the_noise_alone_and_serve_every_point():
     equations, over = {x: -f * x * dt + dW}, {"values.f": [1, 2, 3]}
     same = hoomsde.sweep(own(equations, {x: 0}, {f: 1}, trajectories=3, step=0.01), over)

@@ -34,6 +34,7 @@ def test_random_compositions_agree_with_sympy(symbol):
     rng = np.random.default_rng(5)
     exprs = [outer(INNER[k](symbol)) for outer in OUTER for k in rng.choice(len(INNER), 3, replace=False)]
     exprs += [sp.atan(symbol), sp.atan(sp.conjugate(symbol))]
+    exprs += [sp.log(sign * sp.I * sp.sqrt(symbol) - 5) for sign in (1, -1)]
     outputs = sp.symbols(f"y:{len(exprs)}")
     values = drawn(rng)
     sde = SDE({z: 0} | {output: expr * dt for output, expr in zip(outputs, exprs, strict=True)})
