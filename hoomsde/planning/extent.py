@@ -12,7 +12,7 @@ from integrators.equations.problem import Problem
 from integrators.linear import algebra
 
 _EVALUATIONS = 4096
-"""Times, over all points."""
+"""Times, over all points and rows."""
 _FEWEST_TIMES = 16
 _MOST_LINKS = 4
 """Of a chain in which each state drives the next through a nonlinear term."""
@@ -24,7 +24,7 @@ def extent_of(model: Model, duration: float) -> float:
     point = model.operating_point
     problem, rows = point.problem, point.problem.sde.state_rows
     start = np.pad(point.start, ((0, 0), (0, problem.sde.layout.size - rows)))
-    values = values_over_time(problem, duration, max(_EVALUATIONS // model.points, _FEWEST_TIMES))
+    values = values_over_time(problem, duration, max(_EVALUATIONS // (model.points * rows), _FEWEST_TIMES))
     with np.errstate(all="ignore"):
         jacobian = _finite(problem.sde.numeric.jacobian(start, problem.values))[:, :rows, :rows]
         gain = _gain(jacobian, duration)

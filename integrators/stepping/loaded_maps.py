@@ -159,7 +159,7 @@ def _build_kernel(
 def _margin(rows: Rows, sde: SDE, name: str, x: np.ndarray, numbers: Sequence[Any], timed: Sequence[str]) -> Any:
     """For crossings between steps. Noise that changes along the noise-free motion is known only from the map."""
     graph = rows.graph
-    entries = zip(*pattern_of(sde).entries, strict=True)
+    entries = np.transpose(pattern_of(sde).entries).tolist()
     gathered = crossings.variance_of_map(graph, sde, name, x, entries, numbers)
     symbols = sde.diffusion[sde.layout.names.index(name)].free_symbols
     if any(symbol in sde.states or symbol.name in timed for symbol in symbols):

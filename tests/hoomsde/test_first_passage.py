@@ -49,7 +49,7 @@ def thermal_time(b):
 @pytest.mark.parametrize("scheme", ["auto", "euler", "exp-euler", "milstein", "split-exact", "exact"])
 def test_every_scheme_gives_the_time_over_a_barrier(scheme):
     model = {"name": "linear"} if scheme == "exact" else None
-    setup = own({x: -x * dt + dW}, {x: 0}, model=model, duration=200, threshold=1.5, scheme=scheme)
+    setup = own({x: -x * dt + dW}, {x: 0}, model=model, duration=200, threshold=1.5, scheme=scheme, trajectories=8000)
     assert agrees(escapes(setup), relaxing_time(1.5))
 
 
