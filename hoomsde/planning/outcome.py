@@ -13,6 +13,7 @@ from hoomsde.errors import OfPoints, Warnings
 from hoomsde.models import Model
 from hoomsde.models.model import TWIN
 from hoomsde.planning.correlations import squeezing_and_entanglement
+from hoomsde.planning.passage import doubt_of_step
 from hoomsde.planning.plan import Plan
 from hoomsde.planning.settling import still_changing
 from hoomsde.planning.stepping import Stepping
@@ -33,8 +34,10 @@ def outcome_of(plan: Plan, totals: Totals, warnings: Warnings) -> Outcome:
     datasets = _datasets(setup, model, plan.job, totals)
     if len(datasets["escape/time"].values):
         undefined = int(totals[UNDEFINED].sum())
-        message = _escapes_in_words(setup, model, plan.job.frame, datasets, undefined)
-        warnings.add(OfPoints(message, np.unique(datasets["escape/point"].values)))
+        escaped = np.unique(datasets["escape/point"].values)
+        warnings.add(OfPoints(_escapes_in_words(setup, model, plan.job.frame, datasets, undefined), escaped))
+        if doubt := doubt_of_step(plan.passage, plan.stepping.clock.step, setup.si):
+            warnings.add(OfPoints(doubt, escaped))
 
     unsettled = plan.settling.warning or still_changing(setup, model, plan.lines, datasets, plan.settling.time)
     for doubt in model.review(datasets):
@@ -80,6 +83,8 @@ def _escapes_in_words(setup: Setup, model: Model, frame: Frame, datasets: Datase
     if undefined > len(times) / 2:
         cause = "took the root or logarithm of a negative number, or divided zero by zero,"
         advice = "Clip its argument, as in sqrt(Max(x, 0)), or shorten run.step."
+        if signed := [x.name for x in model.problem.sde.states if x.is_nonnegative]:
+            advice += f" SymPy drops such a clip from {signed[0]}, which is declared not negative: use real=True alone."
     else:
         cause = "passed run.threshold" if threshold_given else "diverged"
         advice = _advice_on_divergence(model, of_device=bool(setup.device))

@@ -89,10 +89,17 @@ class Pilot:
     threshold: the modulus of a mode at which its trajectory counts as diverged.
     duration: of the run, beyond which no trial goes.
     points: at which it flies. Left out, a few that are spread evenly.
+    escapes: whether noise is meant to carry trajectories over the threshold. One may then pass it at one step alone.
     """
 
     def __init__(
-        self, model: Model, scheme: str, threshold: float, duration: float, points: np.ndarray | None = None
+        self,
+        model: Model,
+        scheme: str,
+        threshold: float,
+        duration: float,
+        points: np.ndarray | None = None,
+        escapes: bool = False,
     ) -> None:
         self._model = model
         self._scheme = scheme
@@ -101,6 +108,7 @@ class Pilot:
         if points is None:
             points = np.unique(np.linspace(0, model.points - 1, _MOST_POINTS).round().astype(int))
         self._points = points
+        self._escapes = escapes
         self._uncharted = model.hints.far is None
 
     def has_seen_all(self, trial: Trial) -> bool:
@@ -112,7 +120,7 @@ class Pilot:
         points = np.arange(self._model.points)
         trials = []
         for group in np.array_split(points, divide_up(len(points), _POINTS_AT_ONCE)):
-            pilot = Pilot(self._model, self._scheme, self._threshold, self._duration, group)
+            pilot = Pilot(self._model, self._scheme, self._threshold, self._duration, group, self._escapes)
             trials.append(pilot.fly(problem, step, seconds * len(group) / len(points)))
         worst = max(trials, key=lambda trial: (trial.stopped, trial.change))
         return worst._replace(
@@ -248,7 +256,7 @@ class Pilot:
 
                 lost = ~(coarse.alive & fine.alive) & ~ended
                 if lost.any():
-                    outlived = _outlived(lost, coarse, fine, fine_stepper, steps_left)
+                    outlived = not self._escapes and _outlived(lost, coarse, fine, fine_stepper, steps_left)
                     if outlived or self._thrown_out(problem, clock.step, before, lost & ~coarse.alive):
                         return samples._replace(stopped=True)
                     ended |= np.isin(points, points[lost])

@@ -65,6 +65,9 @@ _IN_A_HARMONIC = 0.01
 """The relative error that a spectrum may have at a narrow harmonic."""
 _WORTH_EXACT_NOISE = 1.5
 """How much longer its step must be, to pay for its further normals."""
+_MANY_STEPS = 1e6
+_WORTH_ANOTHER_SCHEME = 30
+"""How many times fewer steps it must take, to be named to a user who chose a scheme that takes many."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +133,7 @@ class StepJudge:
         """
         choice = self._untried(longest)
         choice = replace(choice, step=min(self._predicted(choice), longest))
+        self._name_exponential_variant(choice, longest)
         if longer := self._with_exact_noise(choice, if_nearly_linear, spectra):
             return self._watched(longer)
         return self._watched(self._with_best_scheme(self.with_exact_part(choice)))
@@ -189,11 +193,25 @@ class StepJudge:
             return self._warned(choice, bias, f"by estimate. {self._remedy(choice)}")
         return choice
 
+    def _name_exponential_variant(self, choice: StepChoice, longest: float) -> None:
+        """A plain scheme must resolve each turn of a mode far more finely than the mode decays."""
+        variant = SCHEMES.get(f"exp-{choice.scheme.name}")
+        steps = self._setup.duration / choice.step
+        if variant is None or steps < _MANY_STEPS:
+            return
+        fewer = self._setup.duration / min(self._predicted(replace(choice, scheme=variant)), longest)
+        if steps > _WORTH_ANOTHER_SCHEME * fewer:
+            self._warnings.add(
+                f'The scheme "{choice.scheme.name}" needs about {steps:.0e} steps here. Use run.scheme = '
+                f'"{variant.name}", which advances the linear part exactly and needs about {fewer:.0e}.'
+            )
+
     def _untried(self, step: float) -> StepChoice:
         return StepChoice(step, self._scheme, self._problem, _reach_of_start(self._model))
 
     def _pilot(self, scheme: Scheme) -> Pilot:
-        return Pilot(self._model, scheme.name, self._threshold, self._setup.duration)
+        escapes = self._model.noisy and self._setup.run.threshold is not None
+        return Pilot(self._model, scheme.name, self._threshold, self._setup.duration, escapes=escapes)
 
     def _advisor(self, choice: StepChoice, resolving: float = 1.0) -> StepAdvisor:
         """`resolving` is the share of the coefficients' fastest rate that a step must follow."""

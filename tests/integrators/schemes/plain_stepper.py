@@ -75,6 +75,13 @@ class PlainStepper:
     def midpoint(self, f, x, dW, areas):
         return self.midpoint_weak(f, x, dW, areas) + self.area_terms(x, areas)
 
+    def runge_kutta(self, f, x, dW, areas):
+        slopes = [np.zeros_like(x)]
+        for node in 0, 0.5, 0.5, 1:
+            y = x + node * slopes[-1]
+            slopes.append((f(y) - self.ito_correction(y)) * self.h + self.diffusion(y) @ dW)
+        return x + np.array([0, 1, 2, 2, 1]) @ slopes / 6 + self.area_terms(x, areas)
+
     def midpoint_ito(self, f, x, dW, areas):
         ahead = x + f(x) * self.h / 2
         noise = self.diffusion(ahead) @ dW
@@ -97,6 +104,7 @@ KICKS = {
     "euler": PlainStepper.euler,
     "milstein": PlainStepper.milstein,
     "midpoint": PlainStepper.midpoint,
+    "runge-kutta": PlainStepper.runge_kutta,
     "midpoint-weak": PlainStepper.midpoint_weak,
     "midpoint-ito": PlainStepper.midpoint_ito,
 }
