@@ -48,7 +48,7 @@ def by_fokker_planck(f: Term, g: Term, spread: float, reach: float, times: Seque
 
 def _through(change: Callable[..., Any], state: np.ndarray, times: Sequence[float], **options: Any) -> np.ndarray:
     for begin, end in pairwise(times):
-        inset = 1e-9 * (end - begin)  # keeps each piece to its own side of a jump
+        inset = 1e-13 * end  # keeps each piece to its own side of a jump
         longest = (end - begin) / _STEPS_IN_A_PIECE
         solved = solve_ivp(
             change, (begin + inset, end - inset), state, t_eval=[end - inset], max_step=longest, **options
