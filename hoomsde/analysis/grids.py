@@ -6,6 +6,7 @@ from typing import Any
 from hoomsde.common.report import Report, Section
 from hoomsde.common.text_table import with_error
 from hoomsde.results.result import Result
+from hoomsde.theory.stability import CLASSES_BY_MODEL, STABILITY_CLASSES
 
 _MOST_ROWS = 40
 
@@ -48,7 +49,9 @@ class GridSummary(Report):
 
     def _of_map(self) -> list[Section]:
         data = self.as_dict()
-        rows = [[name, str(count), str(data["upper"][name])] for name, count in data["lower"].items()]
+        by_model = dict(zip(STABILITY_CLASSES, CLASSES_BY_MODEL, strict=True))
+        labels = {name: by_model.get(name, name).replace("in time:", "nonlinear, in time:") for name in data["lower"]}
+        rows = [[labels[name], str(count), str(data["upper"][name])] for name, count in data["lower"].items()]
         critical = data["critical_photon_number"]
         remark = "" if critical is None else f"The paper's critical photon number is {critical:.4g}."
         return [([f"of {data['points']} points, {data['bistable']} bistable", "lower", "upper"], rows), remark]

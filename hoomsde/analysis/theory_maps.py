@@ -6,6 +6,7 @@ import numpy as np
 
 from hoomsde.common.report import Report, Section
 from hoomsde.common.text_table import number
+from hoomsde.models.linear_conditions import VISIBLE
 from hoomsde.results.result import Result
 
 _MOST_ROWS = 40
@@ -29,6 +30,9 @@ class TheorySummary(Report):
         self._result = result
         self._stable = result["summary/stable"] > 0
         self._labels = result.datasets["summary/stable"].axes
+        self._nonlinearity = np.full(self._stable.shape, np.nan)
+        if "summary/nonlinearity" in result:
+            self._nonlinearity = result["summary/nonlinearity"]
 
     def as_dict(self) -> dict[str, Any]:
         """As `theory.report`, with nested lists in place of numbers, and None where there is no stationary state."""
@@ -41,6 +45,7 @@ class TheorySummary(Report):
         data = {
             "axes": {label.removeprefix("axes/"): result[label].tolist() for label in self._labels},
             "stable": self._stable.tolist(),
+            "nonlinearity": _nested(self._nonlinearity),
             "means": {name: _nested(values) for name, values in means.items()},
             "occupations": {name: _nested(values) for name, values in result.group("summary/occupation").items()},
             "squeezing": {name: _nested(values) for name, values in result.group("summary/squeezing").items()},
@@ -66,8 +71,8 @@ class TheorySummary(Report):
         rows = []
         for k, stable in enumerate(self._stable):
             values = [number(self._result[path][k], 5) if stable else "unstable" for path in quantities]
-            rows.append([*self._place((k,)), *values])
-        return [*self._axis_names(), *quantities.values()], rows
+            rows.append([*self._place((k,)), *values, *self._remark((k,))])
+        return [*self._axis_names(), *quantities.values(), *self._remark(None)], rows
 
     def _best_points(self) -> Section:
         rows = []
@@ -76,8 +81,19 @@ class TheorySummary(Report):
             most = "/entanglement/" in path
             best = np.unravel_index(np.nanargmax(values) if most else np.nanargmin(values), values.shape)
             place = [""] * values.ndim if most and values[best] == 0 else self._place(best)
-            rows.append([f"{label}, {'highest' if most else 'lowest'}", number(values[best], 5), *place])
-        return ["", "value", *self._axis_names()], rows
+            rows.append(
+                [f"{label}, {'highest' if most else 'lowest'}", number(values[best], 5), *place, *self._remark(best)]
+            )
+        return ["", "value", *self._axis_names(), *self._remark(None)], rows
+
+    def _remark(self, index: tuple[Any, ...] | None) -> list[str]:
+        """The last cell of a point's row, or of the header. A map on which linear theory holds has no such column."""
+        fails = self._nonlinearity > VISIBLE
+        if not fails.any():
+            return []
+        if index is None:
+            return ["linear theory"]
+        return ["fails" if fails[index] else "holds" if self._stable[index] else ""]
 
     def _axis_names(self) -> list[str]:
         names = []

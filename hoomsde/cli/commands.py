@@ -92,22 +92,21 @@ def compare(arguments: Namespace) -> None:
 
 def theory(arguments: Namespace) -> None:
     setup = _setup(arguments)
-    omega = None if arguments.omega is None else [parse_rate(text, setup.si) for text in arguments.omega.split(",")]
     if arguments.over:
-        _theory_map(arguments, setup, omega)
+        _theory_map(arguments, setup)
         return
     if arguments.output or arguments.figure:
         raise InputError("-o and --figure are for a map. Give its axes with --over, or use --json to keep the numbers.")
-    report = hoomsde.theory.report(setup, omega)
+    report = hoomsde.theory.report(setup, arguments.omega)
     _print(arguments, report, summaries.of_theory(report, setup.si))
 
 
-def _theory_map(arguments: Namespace, setup: Setup, omega: list[float] | None) -> None:
+def _theory_map(arguments: Namespace, setup: Setup) -> None:
     from hoomsde.analysis.theory_maps import TheorySummary
 
     figure = _figure(arguments)
     output = _output(arguments) if arguments.output else None
-    result = hoomsde.theory_map(setup, _axes(arguments), output, omega=omega, **_options(arguments))
+    result = hoomsde.theory_map(setup, _axes(arguments), output, omega=arguments.omega, **_options(arguments))
     if figure:
         hoomsde.plot(result, figure)
     summary = TheorySummary(result)

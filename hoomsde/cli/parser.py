@@ -103,7 +103,9 @@ def _build() -> argparse.ArgumentParser:
     theory.add_argument("-o", "--output", metavar="OUT.h5", help="with --over: write the map")
     theory.add_argument("--overwrite", action="store_true", help="replace an existing map")
     theory.add_argument(
-        "--omega", metavar="W,W,...", help='where to give the spectra: angular, or with a unit as in "-78 MHz"'
+        "--omega",
+        metavar="W,W,...",
+        help=f'where to give the spectra, also as {_RANGE}: angular, or with a unit as in "-78 MHz"',
     )
     fit = command("fit", "fit a Lorentzian to a line of a spectrum", _reads_result, _draws)
     fit.add_argument("--variable", metavar="NAME", help="default: the first spectrum")
@@ -140,7 +142,10 @@ def _build() -> argparse.ArgumentParser:
     )
     response = command("response", "a weak probe's complex reflection over a band", _reads_run_file, _draws)
     response.add_argument(
-        "--probe", required=True, metavar=_RANGE, help='its offsets from the laser, as in "70 MHz:86 MHz:161"'
+        "--probe",
+        required=True,
+        metavar=_RANGE,
+        help='its offsets from the laser, as in "70 MHz:86 MHz:161", or W,W,...',
     )
     response.add_argument("--cavity", metavar="NAME", help="whose port is probed (default: output.cavity)")
     response.add_argument("--measure", action="store_true", help="probe the nonlinear equations in time")

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from hoomsde.errors import InputError
+from hoomsde.models.faint_port import rounding_doubts
 from hoomsde.models.from_setups import scanned_devices
 from hoomsde.models.model import Model
 from hoomsde.models.paper.build import paper_model
@@ -22,6 +23,8 @@ def build_model(setups: Sequence[Setup]) -> Model:
     first = setups[0]
     _check_representation(first)
     model = _named(setups)
+    if doubts := rounding_doubts(setups, model):
+        model = model.doubting(*doubts)
     if first.model.representation and model.noisy:
         _refuse_what_positive_p_cannot_give(model, first.output)
         return in_positive_p(model, scanned_devices(setups), first.run.duration, bool(first.output.modes))

@@ -44,7 +44,32 @@ def warn_of_averages(setup: Setup, model: Model, lines: Lines, settling: Settlin
     if settling.warning:
         warnings.add(settling.warning)
     if unstable := instability(setup, model, lines):
-        warnings.add(f"{unstable} Averages and spectra are stationary only if that has saturated by run.settle.")
+        outlook = (
+            _endless_growth(model) or "Averages and spectra are stationary only if that has saturated by run.settle."
+        )
+        warnings.add(f"{unstable} {outlook}")
+
+
+def warn_of_endless_growth(setup: Setup, model: Model, lines: Lines, warnings: Warnings) -> None:
+    """Where a linearised model runs away from an unstable point, by an e-fold or more."""
+    if (
+        lines.growth * setup.duration > 1
+        and (unstable := instability(setup, model, lines))
+        and (outlook := _endless_growth(model))
+    ):
+        warnings.add(f"{unstable} {outlook}")
+
+
+def _endless_growth(model: Model) -> str:
+    """What to say of an unstable model that has lost the terms which would end its growth. Empty for any other."""
+    sde = model.operating_point.problem.sde
+    nonlinear = any(slope.free_symbols & set(sde.states) for slope in sde.drift_derivative[: len(sde.states)])
+    if model.hints.bounded or not (model.hints.shares_stability and nonlinear):
+        return ""
+    return (
+        f'The model "{model.name}" then grows without end, since it lacks the terms that lead to a limit cycle or to '
+        'another branch. Use model.name = "nonlinear"' + (', or "envelope" at high Q.' if model.mirrors else ".")
+    )
 
 
 def warn_of_static_mean(model: Model, has_spectra: bool, pulsed: bool, warnings: Warnings) -> None:

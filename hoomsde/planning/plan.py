@@ -90,6 +90,7 @@ def make_plan(
     # When averages begin.
     settling = choose_settle(setup, model, lines)
     averages_asked = bool(quantities or in_sweep)
+    checks.warn_of_endless_growth(setup, model, lines, warnings)
     if averages_asked:
         checks.warn_of_averages(setup, model, lines, settling, warnings)
 

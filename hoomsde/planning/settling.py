@@ -19,6 +19,8 @@ _BRIEF_WAIT = 0.01
 """Against the run's duration."""
 _HARDLY_DECAYS = 0.1
 """E-folds of the slowest variance, over the whole run."""
+_OUT_OF_REACH = 1e8
+"""A wait of so many times the run's duration is no advice."""
 _FEWEST_SAMPLES = 8
 """After settling, to compare their first quarter with their last."""
 _VISIBLE_DRIFT = 0.04
@@ -57,7 +59,16 @@ def choose_settle(setup: Setup, model: Model, lines: Lines) -> Settling:
 
     ample = rounded(ample, up=True)
     remedy = keys({"run.settle": ample, "run.duration": max(2 * ample, setup.duration)}, setup.si)
-    if lines.stable and model.noisy and model.hints.shares_stability and model.operating_point.orbits is not None:
+    lasting = model.hints.shares_stability and model.operating_point.orbits is not None
+    can_start_settled = lines.stable and model.noisy and lasting
+    if needed > _OUT_OF_REACH * setup.duration:
+        remedy = 'Use run.initial = "settled", or read' if can_start_settled else "Read"
+        return Settling(
+            settle,
+            "The run has not settled, and no run could: a mode is all but undamped, so it keeps what it starts with. "
+            f"{remedy} its averages against time, or add damping.",
+        )
+    if can_start_settled:
         remedy = f'run.initial = "settled", or {remedy}'
     return Settling(
         settle,
@@ -88,6 +99,9 @@ def _shifted_to_blue(setup: Setup, model: Model) -> str:
     if not (setup.device and setup.device.cavities and model.points == 1 and point.static):
         return ""
     cavity = setup.device.in_frames().cavities[0]
+    tables = setup.tables
+    if (tables.get("system") or tables["cavity"][cavity.name]).get("locked"):
+        return ""
     rows = point.problem.sde.layout.rows(cavity.name)
     block = point.problem.linearisation()[0][0, rows, rows]
     shifted = (block[1, 0] - block[0, 1]) / 2

@@ -15,6 +15,7 @@ from matplotlib.patches import Patch
 from hoomsde.analysis.grids import occupations_of
 from hoomsde.plots.canvas import COLOURS, MEASURED, log_if_wide, new_figure, plain, scaled, spans_decades
 from hoomsde.results.result import Result
+from hoomsde.theory.stability import CLASSES_BY_MODEL
 
 _MOST_CURVES = len(COLOURS)
 _MOST_PANELS = 3
@@ -112,7 +113,7 @@ def stability_figure(result: Result) -> Figure:
         for axes, kind in zip(row[1:], kinds, strict=True):
             cells(axes, result, labels, result[f"{branch}/{kind}"], cmap=_CATEGORIES, vmin=-0.5, vmax=3.5, zorder=0)
             axes.set_title(titles[kind])
-            named = enumerate(json.loads(result.attributes["classes" if kind == "class" else "outcomes"]))
+            named = enumerate(CLASSES_BY_MODEL if kind == "class" else json.loads(result.attributes["outcomes"]))
             handles: list[Any] = [Patch(facecolor=_CATEGORIES(k), edgecolor="#888888", label=x) for k, x in named]
             handles += _draw_outlines(axes, result, labels, branch) if kind == "class" else []
             if branch == branches[-1]:

@@ -206,6 +206,11 @@ def load(path: str | os.PathLike[str]) -> Setup:
     return _from_file(tables, Sources(file.absolute().parent))
 
 
+def as_setup(source: Setup | str | os.PathLike[str]) -> Setup:
+    """The setup itself, or that in the run file of this name."""
+    return source if isinstance(source, Setup) else load(source)
+
+
 def setup(
     preset: str | None = None,
     *,

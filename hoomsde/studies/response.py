@@ -1,6 +1,5 @@
 """A weak probe's reflection: from the linearised equations, or measured in time."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -12,11 +11,12 @@ from hoomsde.common.paths import FilePath
 from hoomsde.common.report import Report, Section
 from hoomsde.common.text_table import number
 from hoomsde.device.device import Cavity
-from hoomsde.errors import InputError
-from hoomsde.runfile import Setup, parse_rate
+from hoomsde.errors import InputError, Warnings
+from hoomsde.models.linear_conditions import stationary_doubts
+from hoomsde.runfile import Setup
+from hoomsde.runfile.frequencies import read_frequencies
 from hoomsde.runfile.schema import entries
-from hoomsde.studies.axes import read_axes
-from hoomsde.studies.run import as_setup
+from hoomsde.runfile.setups import as_setup
 from hoomsde.studies.sweep import sweep
 from hoomsde.theory.spectra import linear_theory, steady, untruncated
 from integrators import SDEError
@@ -44,12 +44,15 @@ class Response(Report):
     si: bool
     predicted: np.ndarray | None = None
     """That of the linearised equations, where `reflection` was measured in time."""
+    warnings: tuple[str, ...] = ()
+    """Where the device's own fluctuations are too large for a linear response."""
 
     def as_dict(self) -> dict[str, Any]:
         def pairs(values: np.ndarray) -> list[list[float]]:
             return np.column_stack([values.real, values.imag]).tolist()
 
         data = {"cavity": self.cavity, "offset": self.offset.tolist(), "reflection": pairs(self.reflection)}
+        data["warnings"] = list(self.warnings)
         return data if self.predicted is None else data | {"predicted": pairs(self.predicted)}
 
     def sections(self) -> list[Section]:
@@ -78,7 +81,7 @@ def response(
     threads: int | None = None,
     progress: bool = False,
 ) -> Response:
-    """A weak probe's reflection, at the offsets `probe` from the laser: a list, or "start:stop:count".
+    """A weak probe's reflection, at the offsets `probe` from the laser: a list, "W,W" or "start:stop:count[:log]".
 
     It is that of the equations linearised about the fixed point or orbit, at the port of `cavity`, or else of
     output.cavity. With `measure`, the noise-free `nonlinear` equations are probed in time, in one sweep.
@@ -94,23 +97,25 @@ def response(
         raise InputError(f'The device has no cavity "{name}". It has {", ".join(ports)}.')
     offset, port_rate = _offsets(probe, setup.si), ports[name].eta * ports[name].kappa
     try:
-        theory = linear_theory(untruncated(setup).operating_point)
+        model = untruncated(setup)
+        theory = linear_theory(model.operating_point)
         predicted = 1 + port_rate * theory.response(name, f"{name}.alpha", setup.device.frames[name] - offset)
     except (InputError, SDEError) as error:
         raise InputError(f"No reflection can be given: {str(error).rstrip('.')}.") from None
+    warnings = Warnings()
+    for doubt in stationary_doubts(model, probed=True):
+        warnings.add(doubt)
     if not measure:
-        return Response(offset, predicted, name, setup.si)
+        return Response(offset, predicted, name, setup.si, warnings=tuple(warnings))
     inside = _probe_in_time(setup, ports[name], offset, -theory.exponents.real.max(), threads, progress)
-    return Response(offset, 1 + port_rate * inside, name, setup.si, predicted)
+    return Response(offset, 1 + port_rate * inside, name, setup.si, predicted, tuple(warnings))
 
 
 def _offsets(probe: str | Iterable[Any], si: bool) -> np.ndarray:
-    """They are read as a sweep reads a drive's offsets."""
-    try:
-        (given,) = read_axes({"drive.offset": probe}).values()
-        return np.array([parse_rate(str(value), si) for value in given])
-    except InputError as error:
-        raise InputError(re.sub(r"^(drive.offset|omega)", "probe", str(error))) from None
+    offsets = read_frequencies(probe, si, "probe").ravel()
+    if not len(offsets) or not np.isfinite(offsets).all():
+        raise InputError("probe must list at least one offset, and only finite ones.")
+    return offsets
 
 
 def _written(setup: Setup, value: float, unit: str) -> str | float:

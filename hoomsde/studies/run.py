@@ -5,14 +5,11 @@ from typing import Unpack
 
 from hoomsde.common.paths import FilePath, as_path
 from hoomsde.results.result import Result
-from hoomsde.runfile import Setup, load
+from hoomsde.runfile import Setup
+from hoomsde.runfile.setups import as_setup
 from hoomsde.studies.execution import Options, execute
 from hoomsde.studies.resuming import as_it_began
 from hoomsde.studies.study import Study
-
-
-def as_setup(source: Setup | FilePath) -> Setup:
-    return source if isinstance(source, Setup) else load(source)
 
 
 def run(setup: Setup | FilePath, path: FilePath | None = None, **options: Unpack[Options]) -> Result:

@@ -24,10 +24,10 @@ from hoomsde.results.result import Result
 from hoomsde.runfile import Setup
 from hoomsde.runfile.grid import setups_on_grid
 from hoomsde.runfile.schema import entries
+from hoomsde.runfile.setups import as_setup
 from hoomsde.studies.axes import Axes, axis_datasets, labels_of, read_axes, shape_of
 from hoomsde.studies.perturbation import OUTCOMES, follow_perturbations
 from hoomsde.studies.resuming import refuse_to_overwrite
-from hoomsde.studies.run import as_setup
 from hoomsde.studies.study import stamp
 from hoomsde.theory import STABILITY_CLASSES, critical_photon_number, growth_rate, stability_class
 from hoomsde.theory.grids import models_of

@@ -1,6 +1,6 @@
 """Linear theory over a grid of any keys, with no run."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from typing import Any
 
@@ -11,15 +11,17 @@ from hoomsde.common.paths import FilePath, as_path
 from hoomsde.common.progress import progress_bar
 from hoomsde.errors import InputError, Warnings
 from hoomsde.models import Model
+from hoomsde.models.linear_conditions import Verdict, judge_stationary_state
 from hoomsde.planning.resources import check_memory
 from hoomsde.results import hdf5
 from hoomsde.results.claim import claimed
 from hoomsde.results.result import Result
 from hoomsde.runfile import Setup
+from hoomsde.runfile.frequencies import Frequencies, read_frequencies
 from hoomsde.runfile.grid import setups_on_grid
+from hoomsde.runfile.setups import as_setup
 from hoomsde.studies.axes import Axes, axes_as_text, axis_datasets, labels_of, read_axes, shape_of
 from hoomsde.studies.resuming import refuse_to_overwrite
-from hoomsde.studies.run import as_setup
 from hoomsde.studies.study import described, stamp
 from hoomsde.theory.gaussian import gaussian_state
 from hoomsde.theory.grids import models_of
@@ -30,6 +32,9 @@ from integrators import SDEError
 _KEYS_OF_THEORY = ("model.branch", "output.efficiency", "output.added_noise")
 """Of the tables that say how to run, these alone change the device's linear theory."""
 _COPIES_OF_A_COVARIANCE = 4
+_SHARES = "shares"
+"""The column of the `Verdict`, which is not stored."""
+_MOST_POINTS_NAMED = 4
 
 Columns = dict[str, np.ndarray]
 """Datasets by path, each with the points as its first axis."""
@@ -40,7 +45,7 @@ def theory_map(
     over: Mapping[str, str | Iterable[Any]],
     path: FilePath | None = None,
     *,
-    omega: Sequence[float] | None = None,
+    omega: Frequencies | None = None,
     overwrite: bool = False,
     progress: bool = False,
 ) -> Result:
@@ -49,12 +54,13 @@ def theory_map(
     setup: a device or one's own equations, or the name of a run file.
     over: each key with its values, as for `sweep`.
     path: where to write the result, if anywhere.
-    omega: angular frequencies at which to give the output field's spectrum too.
+    omega: angular frequencies at which to give the output field's spectrum too, as for `theory.report`.
     overwrite: replace what is at `path`.
     progress: show a progress bar on standard error.
 
     Returns a result whose `summary/stable` is 1 where there is a stationary state. Elsewhere `summary/occupation/MODE`,
-    `summary/squeezing/MODE` and `summary/entanglement/MODE/MODE` are NaN.
+    `summary/squeezing/MODE` and `summary/entanglement/MODE/MODE` are NaN. Linear theory holds where
+    `summary/nonlinearity` is below 0.02, and a warning says where it does not.
 
     >>> import hoomsde
     >>> found = hoomsde.theory_map(hoomsde.setup("warm"), {"system.detuning": [-1, 1]})
@@ -71,8 +77,12 @@ def theory_map(
         warnings = Warnings()
         if steady(setup) is not setup:
             warnings.add(HELD_PULSE)
-        frequencies = None if omega is None else np.array(omega, float)
+        frequencies = None if omega is None else read_frequencies(omega, setup.si).ravel()
         model, columns = _columns_over_grid(setup, axes, frequencies, warnings, progress)
+        verdict = Verdict(np.nan_to_num(columns.pop(_SHARES)).T)
+        columns["summary/nonlinearity"] = np.where(columns["summary/stable"], verdict.change, np.nan)
+        if verdict.fails.any():
+            warnings.add(_where_theory_fails(verdict, axes))
 
         attributes = {"kind": "theory", "run_file": setup.to_toml(), "axes": axes_as_text(axes)}
         attributes |= described(model, setup)
@@ -142,6 +152,7 @@ def _columns(model: Model, field: str | None, omega: np.ndarray | None) -> Colum
     summary |= {f"squeezing/{name}": values for name, values in state.squeezing.items()}
     summary |= {f"entanglement/{one}/{other}": values for (one, other), values in state.entanglement.items()}
     columns = {f"summary/{name}": values for name, values in summary.items()}
+    columns[_SHARES] = judge_stationary_state(model).shares.T
 
     if omega is not None:
         variable = field or model.modes[0]
@@ -150,6 +161,34 @@ def _columns(model: Model, field: str | None, omega: np.ndarray | None) -> Colum
             spectra[k] = point.linear.at(int(k)).spectrum(variable, (1, 1j), omega)
         columns[f"spectra/{variable}"] = spectra
     return columns
+
+
+def _where_theory_fails(verdict: Verdict, axes: Axes) -> str:
+    """Names the points if they are few, and else the part of each axis that they span."""
+    failing = np.flatnonzero(verdict.fails)
+    indices = np.unravel_index(failing, shape_of(axes))
+    datasets = axis_datasets(axes)
+
+    def value(key: str, index: int) -> str:
+        axis = datasets[f"axes/{key}"]
+        if axis.values.dtype.kind == "U":
+            return str(axis.values[index])
+        return f"{axis.values[index]:.4g}" + ("" if axis.units == "1" else f" {axis.units}")
+
+    def place(point: int) -> str:
+        position = np.unravel_index(point, shape_of(axes))
+        return ", ".join(f"{key} = {value(key, int(k))}" for key, k in zip(axes, position, strict=True))
+
+    if len(failing) <= _MOST_POINTS_NAMED:
+        where = "; ".join(map(place, failing))
+    else:
+        spans = zip(axes, indices, strict=True)
+        where = "within " + ", ".join(f"{key} = {value(key, k.min())} to {value(key, k.max())}" for key, k in spans)
+    worst = int(verdict.change.argmax())
+    return (
+        f"Linear theory does not hold at {len(failing):,} of {verdict.fails.size:,} points ({where}), which "
+        f"summary/nonlinearity marks. At {place(worst)}, {verdict.in_words(worst)}. {verdict.remedy(worst)}"
+    )
 
 
 def _on_grid(columns: Columns, axes: Axes, omega: np.ndarray | None, units: Units) -> Datasets:

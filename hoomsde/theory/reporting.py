@@ -1,25 +1,28 @@
 """All that theory says of a setup, with no integration."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from hoomsde.common.paths import FilePath
 from hoomsde.device.working_point import roots
 from hoomsde.errors import InputError, Warnings
 from hoomsde.models import Model
+from hoomsde.models.linear_conditions import stationary_doubts
 from hoomsde.models.paper.equations import drift_matrix
 from hoomsde.runfile import Setup
+from hoomsde.runfile.frequencies import Frequencies, read_frequencies
 from hoomsde.runfile.model_table import GENERAL_MODELS
+from hoomsde.runfile.setups import as_setup
 from hoomsde.theory.gaussian import gaussian_state
 from hoomsde.theory.spectra import (
     in_frame,
     linear_theory,
     point_of,
     quantity_of,
-    spectrum,
     steady,
     theories_for,
+    theory_spectrum,
     untruncated,
 )
 from hoomsde.theory.summary import closed_forms
@@ -61,33 +64,37 @@ def _stationary_state(model: Model) -> dict[str, Any]:
     }
 
 
-def report(setup: Setup, omega: Sequence[float] | None = None) -> dict[str, Any]:
+def report(setup: Setup | FilePath, omega: Frequencies | None = None) -> dict[str, Any]:
     """All that theory says of a setup, ready for JSON.
 
-    setup: a device or one's own equations. Under pulses, the strongest is held at its peak.
-    omega: the angular frequencies of the spectra; by default the brightest tone's, and three sidebands on either side.
+    setup: a device or one's own equations, or the name of a run file. The strongest pulse is held at its peak.
+    omega: the angular frequencies of the spectra, as a list, "W,W,..." or "START:STOP:COUNT[:log]". By default they
+        are the brightest tone's, and three sidebands on either side.
 
     Returns the `means` and `eigenvalues` of the operating point; by linear theory, each mode's `occupations` and
     `squeezing` (its least variance) and each pair's `entanglement` (the logarithmic negativity); the `spectra` of
-    each theory that applies; why any of those is `undefined`; the paper's `closed_forms`; and the `warnings`.
+    each theory that applies; why any of those is `undefined`; the paper's `closed_forms`; and the `warnings`,
+    which say where linear theory does not hold.
 
     >>> import hoomsde
-    >>> round(hoomsde.theory.report(hoomsde.setup("warm"))["occupations"]["b"])
-    91
+    >>> round(hoomsde.theory.report(hoomsde.setup("toroid"))["occupations"]["b"], 1)
+    3.4
     """
+    setup = as_setup(setup)
     warnings = Warnings()
     if steady(setup) is not setup:
         warnings.add(HELD_PULSE)
     model = untruncated(setup)
     source = setup.output.source or model.modes[0]
     values = eigenvalues(setup)
-    frequencies = _sidebands(setup, source, values) if omega is None else np.array(omega, float)
+    frequencies = _sidebands(setup, source, values) if omega is None else read_frequencies(omega, setup.si).ravel()
+    quantity = quantity_of(setup, source)
 
     spectra = {}
     undefined = {}
-    for theory in theories_for(setup, quantity_of(setup, source)):
+    for theory in theories_for(setup, quantity):
         try:
-            spectra[theory] = spectrum(setup, frequencies, theory).tolist()
+            spectra[theory] = theory_spectrum(setup, theory, quantity).density(frequencies).tolist()
         except InputError as error:
             undefined[theory] = str(error)
     try:
@@ -95,6 +102,11 @@ def report(setup: Setup, omega: Sequence[float] | None = None) -> dict[str, Any]
     except InputError as error:
         state = {"occupations": {}, "squeezing": {}, "entanglement": {}}
         undefined["occupations"] = str(error)
+        if setup.device and model.operating_point.linear.exponents[0, 0].real > 0:
+            undefined["occupations"] += '. A run of model.name = "nonlinear" shows where the growth ends'
+    else:
+        for doubt in stationary_doubts(model):
+            warnings.add(doubt)
 
     general = {
         "model": setup.model.name,
@@ -122,6 +134,7 @@ def _sidebands(setup: Setup, field: str, exponents: np.ndarray) -> np.ndarray:
 
 def _of_one_pair(setup: Setup) -> dict[str, Any]:
     system, point = in_frame(setup).system, point_of(setup)
+    locked = in_frame(setup).rest is not None
     all_roots = roots(system, point.alpha)
     return {
         "n_bar": float(point.n_bar),
@@ -131,6 +144,6 @@ def _of_one_pair(setup: Setup) -> dict[str, Any]:
         "a_bar": _pair(point.a),
         "b_bar": _pair(point.b),
         "roots": all_roots[np.isfinite(all_roots)].tolist(),
-        "closed_forms": closed_forms(system, point),
+        "closed_forms": closed_forms(system, point, locked),
         "tones": len({tone.offset for tone in in_frame(setup).cavities[0].drive.tones}),
     }

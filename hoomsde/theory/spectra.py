@@ -6,19 +6,23 @@ from functools import partial
 
 import numpy as np
 
+from hoomsde.common.paths import FilePath
 from hoomsde.device.device import Device
 from hoomsde.device.drives import Drive
 from hoomsde.device.operating_point import OperatingPoint
 from hoomsde.device.steady_state import held
 from hoomsde.device.working_point import WorkingPoint, working_point
-from hoomsde.errors import InputError
+from hoomsde.errors import InputError, warn
 from hoomsde.models import Model, build_model
 from hoomsde.models.from_setups import as_stated
+from hoomsde.models.linear_conditions import stationary_doubts
 from hoomsde.models.quantities import Quantity, known_quantities
 from hoomsde.runfile import Setup
+from hoomsde.runfile.frequencies import Frequencies, read_frequencies
 from hoomsde.runfile.model_table import GENERAL_MODELS
 from hoomsde.runfile.section import find_name
 from hoomsde.runfile.settings import ModelSettings
+from hoomsde.runfile.setups import as_setup
 from hoomsde.theory.convolution import convolution_spectrum
 from hoomsde.theory.stationary import Linearised, require_decay
 from integrators import SDEError
@@ -60,11 +64,12 @@ def in_frame(setup: Setup) -> Device:
     return device.in_frames()
 
 
-def point_of(setup: Setup) -> WorkingPoint:
+def point_of(setup: Setup | FilePath) -> WorkingPoint:
     """The working point of one cavity and one mirror: under a pulse, at its peak; of several tones, the brightest's.
 
     For a tone at an offset, it is that of the same tone with the detuning moved.
     """
+    setup = as_setup(setup)
     device = in_frame(setup)
     system, alpha, model = device.system, device.cavities[0].drive.steady, setup.model
     point = working_point(system, alpha, model.branch, model.m_bar)
@@ -170,12 +175,20 @@ def _papers_spectrum(setup: Setup, theory: str, quantity: Quantity) -> Spectrum:
     return Spectrum(partial(stationary.spectrum, quantity), stationary.lines(quantity))
 
 
-def spectrum(setup: Setup, omega: np.ndarray, theory: str | None = None, variable: str | None = None) -> np.ndarray:
+def spectrum(
+    setup: Setup | FilePath, omega: Frequencies, theory: str | None = None, variable: str | None = None
+) -> np.ndarray:
     """The two-sided density of `variable`, by default the output field, at the angular frequencies `omega`.
 
     `theory` is "moments", "additive", "linear", "convolution" or "convolution-printed". Left out, it is
     the one that a run of the setup should agree with. Under several tones it is the mean over the orbit.
+    `omega` may also be text, "W,W,..." or "START:STOP:COUNT[:log]". "linear" warns where it does not hold.
     """
+    setup = as_setup(setup)
     quantity = quantity_of(setup, variable or setup.output.source or untruncated(setup).modes[0])
     theory = theory or theories_for(setup, quantity)[0]
-    return theory_spectrum(setup, theory, quantity).density(np.asarray(omega, float))
+    density = theory_spectrum(setup, theory, quantity).density(read_frequencies(omega, setup.si))
+    if theory == "linear":
+        for doubt in stationary_doubts(untruncated(setup)):
+            warn(doubt)
+    return density

@@ -14,6 +14,13 @@ STABILITY_CLASSES = (
     "linearly stable, nonlinearly unstable",
 )
 """The paper's four classes, in its order."""
+CLASSES_BY_MODEL = (
+    "linear4 and ho5 stable",
+    "linear4 unstable, ho5 stable",
+    "linear4 and ho5 unstable",
+    "linear4 stable, ho5 unstable",
+)
+"""The same for a reader. The paper's "nonlinearly" means its hierarchy ho5, and not the model `nonlinear`."""
 
 _COUPLINGS = np.logspace(-16, 4, 20 * 50 + 1)
 """The values of g0² n̄ / Ω² that are searched for an onset."""

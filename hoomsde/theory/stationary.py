@@ -13,6 +13,7 @@ from hoomsde.models.quantities import Quantity
 from hoomsde.runfile.settings import ModelSettings
 from integrators.equations.layout import Layout
 from integrators.linear import algebra
+from integrators.linear.constant import why_not_stationary
 from integrators.linear.maps import cholesky
 from integrators.linear.transfer import Transfer
 
@@ -67,7 +68,7 @@ def _balanced(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def require_decay(modes: np.ndarray) -> None:
     if not modes.real.max() < 0:
-        raise InputError(f"there is no stationary state: a mode has the growth rate {modes.real.max():+.4g}")
+        raise InputError(why_not_stationary(modes))
 
 
 class Linearised:

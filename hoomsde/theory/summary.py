@@ -1,7 +1,7 @@
 """Every closed form at one working point, ready for JSON."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from hoomsde.device.system import System
@@ -21,12 +21,16 @@ def _plain(value: Any) -> Any:
     return float(value) + 0.0 if math.isfinite(value) else None
 
 
-def closed_forms(system: System, point: WorkingPoint) -> dict[str, Any]:
+def closed_forms(system: System, point: WorkingPoint, locked: bool = False) -> dict[str, Any]:
     """Groups of plain floats, for one system and point. None stands for infinite, undefined or absent.
 
     Rates are angular, in the system's units. Springs are taken at w = Ω, and scattering at the laser's
-    frequency, ω = 0.
+    frequency, ω = 0. The paper takes its springs at the detuning that is given: the dark cavity's, or, where that
+    is `locked`, the shifted cavity's.
     """
+    as_given = system
+    if locked:
+        as_given = replace(system, detuning=system.detuning + 2 * system.g0 * point.b.real)
     least_alpha, greatest_alpha = bistable_drives(system)
     least_detuning, onset = bistable_detunings(system, point.alpha)
     fixed_nb = point.n_bar * point.b
@@ -41,10 +45,10 @@ def closed_forms(system: System, point: WorkingPoint) -> dict[str, Any]:
         "coherent_phonons": asdict(phonon_estimates(system, point)),
         "sideband_inequivalence": asdict(sideband_inequivalence(system, point)),
         "resonance_shifts": asdict(resonance_shifts(system, point)),
-        "spring_standard": asdict(standard_spring(system, point)),
-        "spring_corrected": asdict(corrected_spring(system, point)),
-        "spring_printed": asdict(corrected_spring(system, point, printed=True)),
-        "spring_doppler": {"frequency_shift": doppler_spring(system, point)},
+        "spring_standard": asdict(standard_spring(as_given, point)),
+        "spring_corrected": asdict(corrected_spring(as_given, point)),
+        "spring_printed": asdict(corrected_spring(as_given, point, printed=True)),
+        "spring_doppler": {"frequency_shift": doppler_spring(as_given, point)},
         "reflected_power": {
             "semiclassical": abs(reflectivity(system, point)) ** 2,
             "ho3": abs(scattering_matrix(system, point, 0.0, order=1)[0, 0]) ** 2,

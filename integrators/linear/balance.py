@@ -5,10 +5,14 @@
 Newton's method solves these over a set of harmonics, which is widened by those that prove to matter.
 """
 
+from contextlib import suppress
+from functools import partial
+
 import numpy as np
 
 from integrators.equations.problem import Problem
 from integrators.errors import SDEError
+from integrators.linear.arc import Arc, Place
 from integrators.linear.dynamics import Dynamics, Tones
 from integrators.linear.orbit import Orbit
 from integrators.linear.torus import Torus
@@ -27,10 +31,24 @@ _MOST_WORK = 8.0
 _NEWTON_ITERATIONS = 12
 _MOST_FAILURES = 12
 """Of Newton's method, as the tones are turned up."""
+_WEAKEST = 1e-15
+"""The least strength of the tones at which a linear response to them is sought."""
+_NEARLY_LINEAR = 0.02
+"""The share by which a response may differ from proportion to the tones, and pass for linear."""
+_MOST_STRIDES = 400
+"""Along the curve of orbits. Each fold takes about ten."""
+_DIFFERENCE = 1e-3
+"""The relative change of the strength in a derivative. The drift is mostly linear in it, so it need not be small."""
+_TRACE = 1e-8
+"""No row's oscillation counts as smaller than this share of its mean, whose rounding would then lead the way."""
 _EXTRA_HARMONICS = 16
 """One widening adds at most as many pairs ±k as the orbit has harmonics, and so many more."""
 _TINY = 1e-300
 """The size of a variable that is zero, so that it can be divided by."""
+
+
+class _Stalled(SDEError):
+    """The tones cannot be turned up any further in plain strides."""
 
 
 def find_orbit(problem: Problem, guess: np.ndarray, point: int = 0) -> Orbit:
@@ -41,8 +59,14 @@ def find_orbit(problem: Problem, guess: np.ndarray, point: int = 0) -> Orbit:
     """
     dynamics = Dynamics(problem, point)
     start = Orbit.fixed(np.asarray(guess, float)[: dynamics.states])
-    balance = _Balance(dynamics, Tones(dynamics, dynamics.entering(), start))
-    orbit = _turned_up(balance)
+    tones = Tones(dynamics, dynamics.entering(), start)
+    try:
+        orbit = _turned_up(_Balance(dynamics, tones))
+    except _Stalled:
+        round_folds = _round_folds(_Balance(dynamics, tones))
+        if round_folds is None:
+            raise
+        orbit = round_folds
     present = orbit.coefficients.any(axis=1) | (orbit.frequencies == 0)
     return Orbit(orbit.basis, orbit.harmonics[present], orbit.coefficients[present])
 
@@ -65,9 +89,55 @@ def _turned_up(balance: "_Balance") -> Orbit:
             raise SDEError("no fixed point was found near the guess")
         failures += 1
         if failures > _MOST_FAILURES:
-            raise SDEError(f"no orbit was found beyond {strength:.2g} times the tones' amplitudes")
+            raise _Stalled(f"no orbit was found beyond {strength:.2g} times the tones' amplitudes")
         stride = (trial - strength) / 2
     return orbit
+
+
+def _round_folds(balance: "_Balance") -> Orbit | None:
+    """Follows the curve of orbits from the faintest tones to the first point at which they have their full strength.
+
+    A beat on a narrow resonance needs this. Its response is linear only at a strength of the order of 1/Q, and
+    the line then bends over, so that the strength must fall for a while before it can rise again.
+    """
+    orbit, strength = _linear_response(balance)
+    if orbit is None:
+        return None
+    arc = Arc()
+    with suppress(SDEError), np.errstate(all="ignore"):  # the orbit may outgrow the room for it
+        for _ in range(_MOST_STRIDES):
+            here = Place(_upper_half(orbit), strength)
+            there = arc.step(partial(balance.corrections, orbit), here, _swings(orbit))
+            if there is None:
+                return None
+            if (here.strength < 1) != (there.strength < 1):
+                share = np.log(here.strength) / np.log(here.strength / there.strength)
+                if found := balance.solve(_with_upper_half(orbit, here.c + share * (there.c - here.c)), 1.0):
+                    return found
+            orbit, strength = _with_upper_half(orbit, there.c), there.strength
+            orbit = balance.with_missing_harmonics(orbit, strength) or orbit
+    return None
+
+
+def _linear_response(balance: "_Balance") -> tuple[Orbit | None, float]:
+    """An orbit under tones so faint that it is in proportion to them, and their strength."""
+    strength = 1.0
+    rest = balance.solve(balance.first_guess(), 0.0)
+    while rest and strength > _WEAKEST:
+        strength /= 10
+        if orbit := balance.solve(rest, strength):
+            c = _upper_half(orbit)
+            _, slope = balance.corrections(orbit, c, strength)
+            response = c - _upper_half(_widened(rest, orbit.harmonics[len(_upper_half(rest)) : len(c)]))
+            if (np.abs(slope - response) <= _NEARLY_LINEAR * _swings(orbit)).all():
+                return orbit, strength
+    return None, strength
+
+
+def _swings(orbit: Orbit) -> np.ndarray:
+    """(rows): the size of each row's oscillation."""
+    sizes = np.abs(orbit.coefficients)
+    return sizes[1:].max(axis=0) + _TRACE * sizes[0] + np.sqrt(_TINY)
 
 
 class _Balance:
@@ -93,12 +163,30 @@ class _Balance:
             solved = self._newton(orbit, strength)
             if solved is None:
                 return None
-            wider = self._with_missing_harmonics(solved, strength)
+            wider = self.with_missing_harmonics(solved, strength)
             if wider is None:
                 return solved
             orbit = wider
 
-    def _with_missing_harmonics(self, orbit: Orbit, strength: float) -> Orbit | None:
+    def corrections(self, like: Orbit, upper_half: np.ndarray, strength: float) -> tuple[np.ndarray, np.ndarray]:
+        """Newton's step and the slope against ln strength, for an orbit with the harmonics of `like`."""
+        orbit = _with_upper_half(like, upper_half)
+        self._require_room(orbit)
+        self._work += self._load(orbit)
+        torus = self._torus(orbit)
+        count = len(upper_half)
+        kept = torus.index(orbit.harmonics[:count])
+        residual, jacobian, _ = self._linearised(orbit, torus, strength)
+        stronger, _, _ = self._linearised(orbit, torus, strength * (1 + _DIFFERENCE))
+        harmonics = torus.coefficients(jacobian)
+        try:
+            step = _correction(orbit, torus, harmonics, residual[kept])
+            slope = _correction(orbit, torus, harmonics, (stronger - residual)[kept] / _DIFFERENCE)
+        except np.linalg.LinAlgError:
+            step = slope = np.full(upper_half.shape, np.nan)
+        return step[:count], slope[:count]
+
+    def with_missing_harmonics(self, orbit: Orbit, strength: float) -> Orbit | None:
         """The orbit with room for the largest harmonics that it lacks. None if it has enough."""
         harmonics, shares = self._missing(orbit, strength)
         most = len(orbit.harmonics) + _EXTRA_HARMONICS
@@ -220,6 +308,15 @@ def _is_upper(harmonics: np.ndarray) -> np.ndarray:
     """Whether the first integer that is not zero is positive: true for one of each pair ±k."""
     first_nonzero = (harmonics != 0).argmax(axis=1)
     return harmonics[np.arange(len(harmonics)), first_nonzero] > 0
+
+
+def _upper_half(orbit: Orbit) -> np.ndarray:
+    """The coefficients of the harmonic 0, and of one of each pair ±k."""
+    return orbit.coefficients[: len(orbit.harmonics) // 2 + 1]
+
+
+def _with_upper_half(orbit: Orbit, coefficients: np.ndarray) -> Orbit:
+    return Orbit(orbit.basis, orbit.harmonics, np.concatenate([coefficients, coefficients[1:].conj()]))
 
 
 def _widened(orbit: Orbit, harmonics: np.ndarray) -> Orbit:

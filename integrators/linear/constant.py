@@ -78,6 +78,17 @@ def is_stable(exponents: np.ndarray, noisy: np.ndarray) -> np.ndarray:
     return np.asarray(np.where(noisy, growth < 0, growth <= rounding).all(axis=-1))
 
 
+def why_not_stationary(exponents: np.ndarray) -> str:
+    """For `exponents` (n) of which one does not decay: whether it grows, or is merely undamped."""
+    leading = exponents[exponents.real.argmax()]
+    if not leading.real <= _NEUTRAL * np.abs(exponents).max():
+        return f"there is no stationary state: a mode has the growth rate {leading.real:+.4g}"
+    return (
+        f"there is no stationary state: a mode of frequency {abs(leading.imag):.4g} is undamped, so it never forgets "
+        "its start. Give it some damping"
+    )
+
+
 def leading_first(exponents: np.ndarray) -> np.ndarray:
     """`exponents` (..., n), in the order of falling real parts."""
     order = np.argsort(-exponents.real, axis=-1, kind="stable")
@@ -138,11 +149,29 @@ def _refined_eigenvalues(stack: np.ndarray) -> np.ndarray:
 
     That is rounded against the mode's own rates, where LAPACK's λ is rounded against those of the fastest mode.
     """
-    stack = algebra.rescaled(stack, algebra.balancing(stack))
-    values, right = np.linalg.eig(stack)
+    scale = algebra.balancing(stack)
+    balanced = algebra.rescaled(stack, scale)
+    values, right = np.linalg.eig(balanced)
     left = algebra.solve_each(right, np.broadcast_to(np.eye(stack.shape[-1]), stack.shape))
     with np.errstate(all="ignore"):
-        refined = (left.mT * (stack @ right)).sum(axis=1)
-        terms = (np.abs(left.mT) * (np.abs(stack) @ np.abs(right))).sum(axis=1)
-    growth = np.where(np.abs(refined.real) > _ROUNDING * terms, refined.real, 0.0)
+        refined = (left.mT * (balanced @ right)).sum(axis=1)
+        terms = (np.abs(left.mT) * (np.abs(balanced) @ np.abs(right))).sum(axis=1)
+        loss, loss_terms = _growth_by_energy(stack, left.mT / scale[..., None], right * scale[..., None])
+    by_energy = np.where(np.abs(loss) > _ROUNDING * loss_terms, loss, 0.0)
+    growth = np.where(np.abs(refined.real) > _ROUNDING * terms, refined.real, by_energy)
     return np.where(_nearly_neutral(values), growth + 1j * values.imag, values)
+
+
+def _growth_by_energy(stack: np.ndarray, left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Re λ = x† S x / x† x, with S = (A + Aᵀ)/2, and the size of the terms against which that is rounded.
+
+    A mode's own frequency drops out of S, so this finds a damping far below the rounding of that frequency.
+    The error of x enters only as far as the left eigenvector differs from x†. Both are given as columns.
+    """
+    length = np.linalg.norm(right, axis=1, keepdims=True)
+    x = right / length
+    symmetric = (stack + stack.mT) / 2
+    growth = (x.conj() * (symmetric @ x)).sum(axis=1).real
+    terms = (np.abs(x) * (np.abs(symmetric) @ np.abs(x))).sum(axis=1)
+    skew = np.linalg.norm(left * length - x.conj(), axis=1) + _ROUNDING
+    return growth, terms + skew * np.linalg.norm(stack, axis=(1, 2))[:, None]

@@ -181,7 +181,7 @@ class PointSystem:
 
     def _require_stability(self) -> None:
         if not self.stable:
-            raise Undefined(f"there is no stationary state: a mode has the growth rate {self.exponents[0].real:+.4g}")
+            raise Undefined(constant.why_not_stationary(self.exponents))
 
     def _grid(self, rows: np.ndarray, name: str | None = None) -> _Grid:
         """A grid for `rows`, with the signals that the variable `name` needs besides those of the states."""

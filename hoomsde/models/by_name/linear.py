@@ -1,41 +1,64 @@
-"""The equations as they stand, linearised; with a warning where their fluctuations are too large for that."""
+"""The equations as they stand, linearised; with a warning where the conditions for that fail."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from hoomsde.common.dataset import Datasets
+from hoomsde.errors import InputError
 from hoomsde.models.from_setups import as_stated
+from hoomsde.models.linear_conditions import judge
 from hoomsde.models.linearise import linearise
 from hoomsde.models.mean_field import States
 from hoomsde.models.model import Model
-from hoomsde.models.nonlinearity import nonlinearity
 from hoomsde.runfile import Setup
-
-_VISIBLE = 0.02
+from integrators import SDEError
 
 
 def build(setups: Sequence[Setup]) -> Model:
     model = linearise(as_stated(setups))
     duration = setups[0].run.duration
-    if doubts := _doubts(model, model.start.variance, duration):
+    if doubts := _doubts(model, _covariance(model, model.start.variance), duration):
         return model.doubting(*doubts)
 
     def review(datasets: Datasets) -> list[str]:
         largest = {}
         for name in model.modes:
             variance = datasets[f"mean_square/{name}"].values - abs(datasets[f"mean/{name}"].values) ** 2
-            largest[name] = variance.max(axis=1).clip(0)
-        return _doubts(model, largest, duration)
+            largest[name] = np.nan_to_num(variance).max(axis=1).clip(0)
+        reached = _covariance(model, largest)
+        return _doubts(model, reached, duration) or _doubts(model, _stationary_within(model, reached), duration)
 
     return replace(model, review=review)
 
 
-def _doubts(model: Model, variance: States, duration: float | None) -> list[str]:
-    change = float(nonlinearity(model.operating_point.problem, variance, duration).max())
-    if change <= _VISIBLE:
+def _covariance(model: Model, variance: States) -> np.ndarray:
+    """(points, state rows, state rows), of modes that are spread evenly and independently."""
+    sde = model.operating_point.problem.sde
+    diagonal = np.zeros((model.points, sde.state_rows))
+    for name, value in variance.items():
+        parts = 2 if sde.layout.is_complex(name) else 1
+        diagonal[:, sde.layout.rows(name)] = np.reshape(value, (-1, 1)) / parts
+    return diagonal[:, :, None] * np.eye(sde.state_rows)
+
+
+def _stationary_within(model: Model, reached: np.ndarray) -> np.ndarray:
+    """The stationary covariance, whose correlations tell near a fold, shrunk to what the run has `reached`."""
+    if model.operating_point.static:
+        with suppress(InputError, SDEError), np.errstate(all="ignore"):
+            stationary = model.operating_point.linear.mean_covariance
+            share = np.minimum(reached.trace(0, 1, 2) / stationary.trace(0, 1, 2), 1)
+            return share[:, None, None] * stationary
+    return np.full(reached.shape, np.nan)
+
+
+def _doubts(model: Model, covariance: np.ndarray, duration: float | None) -> list[str]:
+    verdict = judge(model, covariance, duration)
+    worst = int(verdict.change.argmax())
+    if not verdict.fails[worst]:
         return []
-    size = f"roughly {change:.0%}" if change < 1 else "as much as their own size"
     return [
-        f'The fluctuations are too large for the model "linear": the nonlinearity would change them by {size}. '
-        'Use model.name = "nonlinear", and twin.name = "linear" to measure the difference.'
+        f'The fluctuations are too large for the model "linear": {verdict.in_words(worst)}. {verdict.remedy(worst)}'
     ]
