@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hoomsde.models.model import Model
-from hoomsde.models.nonlinearity import jacobian_at, shaken, shift_of_lines
+from hoomsde.models.nonlinearity import jacobian_at, noise_feedback, shaken, shift_of_lines
 from integrators import SDEError
 
 VISIBLE = 0.02
@@ -24,11 +24,12 @@ _TINY = 1e-300
 CAUSES = (
     "a single photon or phonon shifts the cavity by too much of its linewidth",
     "the motion sweeps the cavity over too much of its linewidth",
-    "nonlinear terms, such as Kerr, Duffing or quadratic ones, move the lines by too much of their widths",
+    "nonlinear terms, such as Kerr or Duffing terms or a quadratic coupling, move the lines by too much of their widths",
     "a line is so narrow, or so near to an instability, that the fluctuations change its damping or its frequency",
     "the fluctuations reach where the equations are no longer linear",
+    "the noise depends on the state, and changes with its fluctuations",
 )
-_SINGLE_PHOTON, _SWEEP, _NONLINEAR_TERMS, _NEAR_INSTABILITY, _LARGE = range(len(CAUSES))
+_SINGLE_PHOTON, _SWEEP, _NONLINEAR_TERMS, _NEAR_INSTABILITY, _LARGE, _NOISE = range(len(CAUSES))
 
 
 class Verdict(NamedTuple):
@@ -95,7 +96,10 @@ def judge(model: Model, covariance: np.ndarray, duration: float | None = None, p
         suspect &= (bound > _SUSPECT) & (shares.max(axis=0) <= VISIBLE)
     if suspect.any():
         points = np.flatnonzero(suspect)
-        shares[_NONLINEAR_TERMS:, points] = _of_lines(model, points, covariance[points], shares[_SWEEP], duration)
+        of_lines = _of_lines(model, points, covariance[points], shares[_SWEEP], duration)
+        shares[_NONLINEAR_TERMS, points], shares[_NEAR_INSTABILITY, points], shares[_LARGE, points] = of_lines
+        if not model.vacuum:  # a device's only such noise is its laser's, which turns fluctuations but adds none
+            shares[_NOISE, points] = noise_feedback(model.operating_point.problem, points, covariance[points])
     return Verdict(np.where(known, shares, 0.0))
 
 
@@ -175,7 +179,7 @@ def _has_radiation_pressure_alone(model: Model) -> bool:
 def _of_lines(
     model: Model, points: np.ndarray, covariance: np.ndarray, sweep: np.ndarray, duration: float | None
 ) -> np.ndarray:
-    """(3, points): the shares of the last three causes, which need the eigenvalues."""
+    """(3, points): the shares of nonlinear terms, of a near instability, and of large fluctuations."""
     point = model.operating_point
     problem = point.problem
     shares = np.zeros((3, len(points)))

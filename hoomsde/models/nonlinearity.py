@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from integrators.equations.problem import Problem
-from integrators.linear import algebra
+from integrators.linear import algebra, lyapunov
 
 _TINY = 1e-300
 _ROUNDING = 1e-13
@@ -72,6 +72,31 @@ def shift_of_lines(lines: np.ndarray, widths: np.ndarray, changed: np.ndarray) -
     shifts = abs(lines[:, :, None] - moved[:, None]).min(axis=2)
     rounding = _ROUNDING * abs(lines).max(axis=1, keepdims=True)
     return ((shifts - rounding).clip(0) / (widths + _TINY)).max(axis=1)
+
+
+def noise_feedback(problem: Problem, points: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """(points): the largest relative change of a stationary variance, since the noise depends on the state."""
+    origin = problem.origin[points]
+    values = _values_at(problem, points)
+
+    def power(x: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            noise = problem.sde.numeric.diffusion(x, values)[:, : problem.sde.state_rows]
+        return np.nan_to_num(noise @ noise.mT)
+
+    at_rest = power(origin)
+    change = np.zeros(at_rest.shape)
+    for stride in _strides(covariance, origin):
+        change += _beyond_rounding((power(origin + stride) + power(origin - stride)) / 2 - at_rest, at_rest)
+    if not change.any():
+        return np.zeros(len(origin))
+
+    matrix = jacobian_at(problem, origin, points).transpose(1, 2, 0)
+    frozen = lyapunov.solve(matrix, at_rest.transpose(1, 2, 0))
+    added = lyapunov.solve(matrix, change.transpose(1, 2, 0)).covariance.diagonal()
+    variance = frozen.covariance.diagonal()
+    counts = frozen.decays[:, None] & (variance > 0)
+    return np.divide(abs(added), variance, out=np.zeros(variance.shape), where=counts).max(axis=1)
 
 
 def _values_at(problem: Problem, points: np.ndarray | slice) -> dict[str, np.ndarray]:

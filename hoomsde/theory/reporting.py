@@ -1,5 +1,6 @@
 """All that theory says of a setup, with no integration."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from hoomsde.theory.spectra import (
     untruncated,
 )
 from hoomsde.theory.summary import closed_forms
+from integrators import SDEError
 from integrators.linear import algebra
 
 HELD_PULSE = "The drive depends on time. These figures are for a constant drive: the strongest pulse, held at its peak."
@@ -102,7 +104,7 @@ def report(setup: Setup | FilePath, omega: Frequencies | None = None) -> dict[st
     except InputError as error:
         state = {"occupations": {}, "squeezing": {}, "entanglement": {}}
         undefined["occupations"] = str(error)
-        if setup.device and model.operating_point.linear.exponents[0, 0].real > 0:
+        if setup.device and _grows(model):
             undefined["occupations"] += '. A run of model.name = "nonlinear" shows where the growth ends'
     else:
         for doubt in stationary_doubts(model):
@@ -122,6 +124,12 @@ def report(setup: Setup | FilePath, omega: Frequencies | None = None) -> dict[st
     if setup.device is None or setup.device.beyond_one_pair:
         return general
     return general | _of_one_pair(setup)
+
+
+def _grows(model: Model) -> bool:
+    with suppress(InputError, SDEError):
+        return bool(model.operating_point.linear.exponents[0, 0].real > 0)
+    return False
 
 
 def _sidebands(setup: Setup, field: str, exponents: np.ndarray) -> np.ndarray:

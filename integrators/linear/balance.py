@@ -3,16 +3,15 @@
     i νₖ cₖ = fₖ,   where fₖ are the harmonics of the drift along the orbit
 
 Newton's method solves these over a set of harmonics, which is widened by those that prove to matter.
+Where it stalls, the harmonics follow their own motion, dcₖ/dt = fₖ − i νₖ cₖ, until that comes to rest.
 """
 
 from contextlib import suppress
-from functools import partial
 
 import numpy as np
 
 from integrators.equations.problem import Problem
 from integrators.errors import SDEError
-from integrators.linear.arc import Arc, Place
 from integrators.linear.dynamics import Dynamics, Tones
 from integrators.linear.orbit import Orbit
 from integrators.linear.torus import Torus
@@ -31,16 +30,21 @@ _MOST_WORK = 8.0
 _NEWTON_ITERATIONS = 12
 _MOST_FAILURES = 12
 """Of Newton's method, as the tones are turned up."""
-_WEAKEST = 1e-15
-"""The least strength of the tones at which a linear response to them is sought."""
-_NEARLY_LINEAR = 0.02
-"""The share by which a response may differ from proportion to the tones, and pass for linear."""
-_MOST_STRIDES = 400
-"""Along the curve of orbits. Each fold takes about ten."""
-_DIFFERENCE = 1e-3
-"""The relative change of the strength in a derivative. The drift is mostly linear in it, so it need not be small."""
+_MOST_STEPS = 200
+_MOST_HARMONICS_IN_TIME = 100
+"""Of the harmonics' own motion. A mirror that needs more sweeps its cavity over some thirty sidebands."""
+_FIRST_STEP = 10.0
+"""In radians of the fastest tone. An implicit step so long passes over all that is not resonant."""
+_OPENING_STEPS = 3
+"""These are taken as they come, since they hold the jump of all that is not resonant."""
+_STEP_ERROR = 0.3
+"""How far a step may differ from the one before, as a share of the oscillation. Only its end has to be right."""
+_MOST_LENGTHENING = 3.0
+_MOST_HALVINGS = 20
+_AT_REST = 1e-3
+"""After a step below this share of the oscillation, Newton's method takes over."""
 _TRACE = 1e-8
-"""No row's oscillation counts as smaller than this share of its mean, whose rounding would then lead the way."""
+"""No variable's oscillation counts as smaller than this share of its mean."""
 _EXTRA_HARMONICS = 16
 """One widening adds at most as many pairs ±k as the orbit has harmonics, and so many more."""
 _TINY = 1e-300
@@ -48,7 +52,7 @@ _TINY = 1e-300
 
 
 class _Stalled(SDEError):
-    """The tones cannot be turned up any further in plain strides."""
+    """The tones cannot be turned up any further."""
 
 
 def find_orbit(problem: Problem, guess: np.ndarray, point: int = 0) -> Orbit:
@@ -62,11 +66,11 @@ def find_orbit(problem: Problem, guess: np.ndarray, point: int = 0) -> Orbit:
     tones = Tones(dynamics, dynamics.entering(), start)
     try:
         orbit = _turned_up(_Balance(dynamics, tones))
-    except _Stalled:
-        round_folds = _round_folds(_Balance(dynamics, tones))
-        if round_folds is None:
-            raise
-        orbit = round_folds
+    except _Stalled as stalled:
+        relaxed = _relaxed(_Balance(dynamics, tones))
+        if relaxed is None:
+            raise SDEError(f"{stalled}, and at their full strength the motion keeps growing or changing") from None
+        orbit = relaxed
     present = orbit.coefficients.any(axis=1) | (orbit.frequencies == 0)
     return Orbit(orbit.basis, orbit.harmonics[present], orbit.coefficients[present])
 
@@ -94,50 +98,48 @@ def _turned_up(balance: "_Balance") -> Orbit:
     return orbit
 
 
-def _round_folds(balance: "_Balance") -> Orbit | None:
-    """Follows the curve of orbits from the faintest tones to the first point at which they have their full strength.
+def _relaxed(balance: "_Balance") -> Orbit | None:
+    """The orbit on which the motion settles once the tones are switched on, or None if it finds none.
 
-    A beat on a narrow resonance needs this. Its response is linear only at a strength of the order of 1/Q, and
-    the line then bends over, so that the strength must fall for a while before it can rise again.
+    A beat on a narrow resonance needs this: its response is linear only up to a strength of the order of 1/Q, and then
+    folds over. Implicit Euler steps lengthen as the motion slows, and so turn into Newton's method. This is
+    pseudo-transient continuation (Kelley and Keyes, SIAM J. Numer. Anal. 35, 508, 1998).
     """
-    orbit, strength = _linear_response(balance)
-    if orbit is None:
-        return None
-    arc = Arc()
-    with suppress(SDEError), np.errstate(all="ignore"):  # the orbit may outgrow the room for it
-        for _ in range(_MOST_STRIDES):
-            here = Place(_upper_half(orbit), strength)
-            there = arc.step(partial(balance.corrections, orbit), here, _swings(orbit))
-            if there is None:
+    with suppress(SDEError, np.linalg.LinAlgError), np.errstate(all="ignore"):
+        orbit = balance.first_guess()
+        orbit = balance.solve(orbit, 0.0) or orbit
+        step = _FIRST_STEP / orbit.basis.max()
+        for _ in range(_OPENING_STEPS):
+            change = balance.implicit_step(orbit, step)
+            orbit = _moved(orbit, change)
+        velocity = change / step
+
+        for _ in range(_MOST_STEPS):
+            orbit = balance.with_missing_harmonics(orbit, 1.0, exactly=False) or orbit
+            if len(orbit.harmonics) > _MOST_HARMONICS_IN_TIME:
                 return None
-            if (here.strength < 1) != (there.strength < 1):
-                share = np.log(here.strength) / np.log(here.strength / there.strength)
-                if found := balance.solve(_with_upper_half(orbit, here.c + share * (there.c - here.c)), 1.0):
-                    return found
-            orbit, strength = _with_upper_half(orbit, there.c), there.strength
-            orbit = balance.with_missing_harmonics(orbit, strength) or orbit
+            change, step, error = _controlled_step(balance, orbit, velocity, step)
+            orbit = _moved(orbit, change)
+            if (np.abs(change) < _AT_REST * balance.sizes(orbit)).all() and (found := balance.solve(orbit, 1.0)):
+                return found
+            velocity = change / step
+            step *= min(_MOST_LENGTHENING, 0.8 * np.sqrt(_STEP_ERROR / error))
     return None
 
 
-def _linear_response(balance: "_Balance") -> tuple[Orbit | None, float]:
-    """An orbit under tones so faint that it is in proportion to them, and their strength."""
-    strength = 1.0
-    rest = balance.solve(balance.first_guess(), 0.0)
-    while rest and strength > _WEAKEST:
-        strength /= 10
-        if orbit := balance.solve(rest, strength):
-            c = _upper_half(orbit)
-            _, slope = balance.corrections(orbit, c, strength)
-            response = c - _upper_half(_widened(rest, orbit.harmonics[len(_upper_half(rest)) : len(c)]))
-            if (np.abs(slope - response) <= _NEARLY_LINEAR * _swings(orbit)).all():
-                return orbit, strength
-    return None, strength
-
-
-def _swings(orbit: Orbit) -> np.ndarray:
-    """(rows): the size of each row's oscillation."""
-    sizes = np.abs(orbit.coefficients)
-    return sizes[1:].max(axis=0) + _TRACE * sizes[0] + np.sqrt(_TINY)
+def _controlled_step(
+    balance: "_Balance", orbit: Orbit, velocity: np.ndarray, step: float
+) -> tuple[np.ndarray, float, float]:
+    """The change over `step`, or over a shorter one that keeps nearer to the last `velocity`; that step; its error."""
+    new_harmonics = len(_upper_half(orbit)) - len(velocity)
+    velocity = np.pad(velocity, ((0, new_harmonics), (0, 0)))
+    for _ in range(_MOST_HALVINGS):
+        change = balance.implicit_step(orbit, step)
+        error = (np.abs(change - velocity * step) / balance.sizes(_moved(orbit, change))).max()
+        if error < _STEP_ERROR:
+            return change, step, error
+        step /= 2
+    raise SDEError("the motion cannot be followed")
 
 
 class _Balance:
@@ -163,36 +165,40 @@ class _Balance:
             solved = self._newton(orbit, strength)
             if solved is None:
                 return None
-            wider = self.with_missing_harmonics(solved, strength)
+            wider = self.with_missing_harmonics(solved, strength, exactly=strength == 1)
             if wider is None:
                 return solved
             orbit = wider
 
-    def corrections(self, like: Orbit, upper_half: np.ndarray, strength: float) -> tuple[np.ndarray, np.ndarray]:
-        """Newton's step and the slope against ln strength, for an orbit with the harmonics of `like`."""
-        orbit = _with_upper_half(like, upper_half)
+    def implicit_step(self, orbit: Orbit, step: float) -> np.ndarray:
+        """The change of `_upper_half` over a time `step` under the full tones, by Euler's linearly implicit rule."""
         self._require_room(orbit)
         self._work += self._load(orbit)
         torus = self._torus(orbit)
-        count = len(upper_half)
-        kept = torus.index(orbit.harmonics[:count])
-        residual, jacobian, _ = self._linearised(orbit, torus, strength)
-        stronger, _, _ = self._linearised(orbit, torus, strength * (1 + _DIFFERENCE))
-        harmonics = torus.coefficients(jacobian)
-        try:
-            step = _correction(orbit, torus, harmonics, residual[kept])
-            slope = _correction(orbit, torus, harmonics, (stronger - residual)[kept] / _DIFFERENCE)
-        except np.linalg.LinAlgError:
-            step = slope = np.full(upper_half.shape, np.nan)
-        return step[:count], slope[:count]
+        count = len(_upper_half(orbit))
+        residual, jacobian, _ = self._linearised(orbit, torus, 1.0)
+        damped = torus.coefficients(jacobian - np.eye(self._rows) / step)
+        return _correction(orbit, torus, damped, residual[torus.index(orbit.harmonics[:count])])[:count]
 
-    def with_missing_harmonics(self, orbit: Orbit, strength: float) -> Orbit | None:
+    def sizes(self, orbit: Orbit) -> np.ndarray:
+        """What a change in `_upper_half` counts against: each variable's oscillation, and for its mean that too."""
+        sde = self._dynamics.sde
+        moduli = np.abs(_upper_half(orbit))
+        sizes = np.empty(moduli.shape)
+        for state in sde.states:
+            rows = sde.layout.rows(state.name)
+            mean = moduli[0, rows].max()
+            sizes[:, rows] = moduli[1:, rows].max() + _TRACE * mean + _TINY
+            sizes[0, rows] += mean
+        return sizes
+
+    def with_missing_harmonics(self, orbit: Orbit, strength: float, exactly: bool) -> Orbit | None:
         """The orbit with room for the largest harmonics that it lacks. None if it has enough."""
         harmonics, shares = self._missing(orbit, strength)
         most = len(orbit.harmonics) + _EXTRA_HARMONICS
         needed = min(int((shares > _ENOUGH).sum()), most)
         wanted = needed
-        if strength == 1:  # the orbits on the way serve only as guesses
+        if exactly:  # the orbits on the way serve only as guesses
             wanted = min(int((shares > _GOAL).sum()), most)
 
         if wanted:
@@ -315,8 +321,9 @@ def _upper_half(orbit: Orbit) -> np.ndarray:
     return orbit.coefficients[: len(orbit.harmonics) // 2 + 1]
 
 
-def _with_upper_half(orbit: Orbit, coefficients: np.ndarray) -> Orbit:
-    return Orbit(orbit.basis, orbit.harmonics, np.concatenate([coefficients, coefficients[1:].conj()]))
+def _moved(orbit: Orbit, change: np.ndarray) -> Orbit:
+    """With a `change` to its `_upper_half`."""
+    return Orbit(orbit.basis, orbit.harmonics, orbit.coefficients + np.concatenate([change, change[1:].conj()]))
 
 
 def _widened(orbit: Orbit, harmonics: np.ndarray) -> Orbit:
