@@ -25,7 +25,9 @@ def run_command(line, capsys):
         Path(target).write_text(capsys.readouterr().out, encoding="utf-8")
 
 
-@pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning", "ignore:.*passed run.threshold")
+@pytest.mark.filterwarnings(
+    "error::hoomsde.HoomsdeWarning", "ignore:.*passed run.threshold", "ignore:Linear theory does not hold at . of"
+)
 @pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name)
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

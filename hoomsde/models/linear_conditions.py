@@ -24,7 +24,7 @@ _TINY = 1e-300
 CAUSES = (
     "a single photon or phonon shifts the cavity by too much of its linewidth",
     "the motion sweeps the cavity over too much of its linewidth",
-    "nonlinear terms, such as Kerr or Duffing terms or a quadratic coupling, move the lines by too much of their widths",
+    "Kerr, Duffing, quadratic or other nonlinear terms move the lines by too much of their widths",
     "a line is so narrow, or so near to an instability, that the fluctuations change its damping or its frequency",
     "the fluctuations reach where the equations are no longer linear",
     "the noise depends on the state, and changes with its fluctuations",
@@ -98,7 +98,7 @@ def judge(model: Model, covariance: np.ndarray, duration: float | None = None, p
         points = np.flatnonzero(suspect)
         of_lines = _of_lines(model, points, covariance[points], shares[_SWEEP], duration)
         shares[_NONLINEAR_TERMS, points], shares[_NEAR_INSTABILITY, points], shares[_LARGE, points] = of_lines
-        if not model.vacuum:  # a device's only such noise is its laser's, which turns fluctuations but adds none
+        if not model.signals:  # a laser's phase noise turns the fluctuations, but adds none to them
             shares[_NOISE, points] = noise_feedback(model.operating_point.problem, points, covariance[points])
     return Verdict(np.where(known, shares, 0.0))
 
@@ -195,7 +195,7 @@ def _of_lines(
     weakening = np.minimum(sweep[points], _FARTHEST_CHANGE)[:, None, None] * _light_on_mirrors(model)
     change = -weakening * jacobian.at_rest
     shares[1] = shift_of_lines(lines, widths, jacobian.at_rest + change)
-    if point.static and not point.transient:
+    if point.static:
         displaced = shift_of_lines(lines, widths, jacobian.at_rest + jacobian.displaced)
         shares[1] = np.maximum(shares[1], displaced)
 

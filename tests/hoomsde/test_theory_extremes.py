@@ -121,7 +121,8 @@ def test_a_path_serves_for_a_setup_and_text_for_frequencies(tmp_path):
 def test_a_stability_map_names_its_models():
     found = hoomsde.stability(device(), detuning=[-1, 1], alpha=[1, 1000], periods=0)
     summary = GridSummary(found)
-    legend = [text.get_text() for text in hoomsde.plot(found).axes[1].get_legend().get_texts()]
+    legends = [axes.get_legend() for axes in hoomsde.plot(found).axes if axes.get_legend()]
+    legend = [text.get_text() for text in legends[0].get_texts()]
     assert "linear4 unstable, ho5 stable" in legend
     assert "linear4 unstable, ho5 stable" in str(summary)
     assert "nonlinearly" not in str(summary)
