@@ -26,7 +26,9 @@ def run_command(line, capsys):
 
 
 @pytest.mark.filterwarnings(
-    "error::hoomsde.HoomsdeWarning", "ignore:.*passed run.threshold", "ignore:Linear theory does not hold at . of"
+    "error::hoomsde.HoomsdeWarning",
+    "ignore:.*passed run.threshold",
+    "ignore:Linear theory does not hold (at 3 of|.* roughly 17%)",
 )
 @pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name)
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
