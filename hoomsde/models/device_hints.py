@@ -25,7 +25,7 @@ def hints_for(
     for name in structure.cavities:
         detuning = of_mode(devices, name, "detuning")
         kappa = of_mode(devices, name, "kappa")
-        edge = max(edge, (abs(detuning) + abs(frames.get(name, 0.0)) + 2 * fastest_mirror + 1.5 * kappa).max())
+        edge = max(edge, (abs(detuning) + np.abs(frames.get(name, 0.0)) + 2 * fastest_mirror + 1.5 * kappa).max())
     hints = Hints(band=float(edge), least_band=float(1.25 * fastest_mirror))
     if not duration:
         return hints

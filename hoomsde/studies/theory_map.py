@@ -180,7 +180,7 @@ def _where_theory_fails(verdict: Verdict, axes: Axes) -> str:
         return ", ".join(f"{key} = {value(key, int(k))}" for key, k in zip(axes, position, strict=True))
 
     if len(failing) <= _MOST_POINTS_NAMED:
-        where = "; ".join(map(place, failing))
+        where = "; ".join(map(place, failing.tolist()))
     else:
         spans = zip(axes, indices, strict=True)
         where = "within " + ", ".join(f"{key} = {value(key, k.min())} to {value(key, k.max())}" for key, k in spans)
