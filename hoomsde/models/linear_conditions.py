@@ -45,12 +45,12 @@ class Verdict(NamedTuple):
     def fails(self) -> np.ndarray:
         return self.change > VISIBLE
 
-    def in_words(self, point: int) -> str:
+    def in_words(self, point: int, what: str = "the results") -> str:
         """Why linear theory fails at a point, and by how much. Of several causes, the most basic one is named."""
         cause = CAUSES[int((self.shares[:, point] > VISIBLE).argmax())]
         change = self.change[point]
         size = f"roughly {change:.0%}" if change < 1 else "as much as their own size"
-        return f"{cause}, which would change the results by {size}"
+        return f"{cause}, so the nonlinearity would change {what} by {size}"
 
     def remedy(self, point: int) -> str:
         if self.shares[_SINGLE_PHOTON, point] > VISIBLE:

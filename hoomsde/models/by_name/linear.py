@@ -59,6 +59,5 @@ def _doubts(model: Model, covariance: np.ndarray, duration: float | None) -> lis
     worst = int(verdict.change.argmax())
     if not verdict.fails[worst]:
         return []
-    return [
-        f'The fluctuations are too large for the model "linear": {verdict.in_words(worst)}. {verdict.remedy(worst)}'
-    ]
+    why = verdict.in_words(worst, what="them")
+    return [f'The fluctuations are too large for the model "linear": {why}. {verdict.remedy(worst)}']
