@@ -3,7 +3,10 @@
     i νₖ cₖ = fₖ,   where fₖ are the harmonics of the drift along the orbit
 
 Newton's method solves these over a set of harmonics, which is widened by those that prove to matter.
+Where it stalls, the harmonics follow their own motion, dcₖ/dt = fₖ − i νₖ cₖ, until that comes to rest.
 """
+
+from contextlib import suppress
 
 import numpy as np
 
@@ -27,10 +30,29 @@ _MOST_WORK = 8.0
 _NEWTON_ITERATIONS = 12
 _MOST_FAILURES = 12
 """Of Newton's method, as the tones are turned up."""
+_MOST_STEPS = 200
+_MOST_HARMONICS_IN_TIME = 100
+"""Of the harmonics' own motion. A mirror that needs more sweeps its cavity over some thirty sidebands."""
+_FIRST_STEP = 10.0
+"""In radians of the fastest tone. An implicit step so long passes over all that is not resonant."""
+_OPENING_STEPS = 3
+"""These are taken as they come, since they hold the jump of all that is not resonant."""
+_STEP_ERROR = 0.3
+"""How far a step may differ from the one before, as a share of the oscillation. Only its end has to be right."""
+_MOST_LENGTHENING = 3.0
+_MOST_HALVINGS = 20
+_AT_REST = 1e-3
+"""After a step below this share of the oscillation, Newton's method takes over."""
+_TRACE = 1e-8
+"""No variable's oscillation counts as smaller than this share of its mean."""
 _EXTRA_HARMONICS = 16
 """One widening adds at most as many pairs ±k as the orbit has harmonics, and so many more."""
 _TINY = 1e-300
 """The size of a variable that is zero, so that it can be divided by."""
+
+
+class _Stalled(SDEError):
+    """The tones cannot be turned up any further."""
 
 
 def find_orbit(problem: Problem, guess: np.ndarray, point: int = 0) -> Orbit:
@@ -41,8 +63,14 @@ def find_orbit(problem: Problem, guess: np.ndarray, point: int = 0) -> Orbit:
     """
     dynamics = Dynamics(problem, point)
     start = Orbit.fixed(np.asarray(guess, float)[: dynamics.states])
-    balance = _Balance(dynamics, Tones(dynamics, dynamics.entering(), start))
-    orbit = _turned_up(balance)
+    tones = Tones(dynamics, dynamics.entering(), start)
+    try:
+        orbit = _turned_up(_Balance(dynamics, tones))
+    except _Stalled as stalled:
+        relaxed = _relaxed(_Balance(dynamics, tones))
+        if relaxed is None:
+            raise SDEError(f"{stalled}, and at their full strength the motion keeps growing or changing") from None
+        orbit = relaxed
     present = orbit.coefficients.any(axis=1) | (orbit.frequencies == 0)
     return Orbit(orbit.basis, orbit.harmonics[present], orbit.coefficients[present])
 
@@ -65,9 +93,53 @@ def _turned_up(balance: "_Balance") -> Orbit:
             raise SDEError("no fixed point was found near the guess")
         failures += 1
         if failures > _MOST_FAILURES:
-            raise SDEError(f"no orbit was found beyond {strength:.2g} times the tones' amplitudes")
+            raise _Stalled(f"no orbit was found beyond {strength:.2g} times the tones' amplitudes")
         stride = (trial - strength) / 2
     return orbit
+
+
+def _relaxed(balance: "_Balance") -> Orbit | None:
+    """The orbit on which the motion settles once the tones are switched on, or None if it finds none.
+
+    A beat on a narrow resonance needs this: its response is linear only up to a strength of the order of 1/Q, and then
+    folds over. Implicit Euler steps lengthen as the motion slows, and so turn into Newton's method. This is
+    pseudo-transient continuation (Kelley and Keyes, SIAM J. Numer. Anal. 35, 508, 1998).
+    """
+    with suppress(SDEError, np.linalg.LinAlgError), np.errstate(all="ignore"):
+        orbit = balance.first_guess()
+        orbit = balance.solve(orbit, 0.0) or orbit
+        step = _FIRST_STEP / orbit.basis.max()
+        for _ in range(_OPENING_STEPS):
+            change = balance.implicit_step(orbit, step)
+            orbit = _moved(orbit, change)
+        velocity = change / step
+
+        for _ in range(_MOST_STEPS):
+            orbit = balance.with_missing_harmonics(orbit, 1.0, exactly=False) or orbit
+            if len(orbit.harmonics) > _MOST_HARMONICS_IN_TIME:
+                return None
+            change, step, error = _controlled_step(balance, orbit, velocity, step)
+            orbit = _moved(orbit, change)
+            if (np.abs(change) < _AT_REST * balance.sizes(orbit)).all() and (found := balance.solve(orbit, 1.0)):
+                return found
+            velocity = change / step
+            step *= min(_MOST_LENGTHENING, 0.8 * np.sqrt(_STEP_ERROR / error))
+    return None
+
+
+def _controlled_step(
+    balance: "_Balance", orbit: Orbit, velocity: np.ndarray, step: float
+) -> tuple[np.ndarray, float, float]:
+    """The change over `step`, or over a shorter one that keeps nearer to the last `velocity`; that step; its error."""
+    new_harmonics = len(_upper_half(orbit)) - len(velocity)
+    velocity = np.pad(velocity, ((0, new_harmonics), (0, 0)))
+    for _ in range(_MOST_HALVINGS):
+        change = balance.implicit_step(orbit, step)
+        error = (np.abs(change - velocity * step) / balance.sizes(_moved(orbit, change))).max()
+        if error < _STEP_ERROR:
+            return change, step, error
+        step /= 2
+    raise SDEError("the motion cannot be followed")
 
 
 class _Balance:
@@ -93,18 +165,40 @@ class _Balance:
             solved = self._newton(orbit, strength)
             if solved is None:
                 return None
-            wider = self._with_missing_harmonics(solved, strength)
+            wider = self.with_missing_harmonics(solved, strength, exactly=strength == 1)
             if wider is None:
                 return solved
             orbit = wider
 
-    def _with_missing_harmonics(self, orbit: Orbit, strength: float) -> Orbit | None:
+    def implicit_step(self, orbit: Orbit, step: float) -> np.ndarray:
+        """The change of `_upper_half` over a time `step` under the full tones, by Euler's linearly implicit rule."""
+        self._require_room(orbit)
+        self._work += self._load(orbit)
+        torus = self._torus(orbit)
+        count = len(_upper_half(orbit))
+        residual, jacobian, _ = self._linearised(orbit, torus, 1.0)
+        damped = torus.coefficients(jacobian - np.eye(self._rows) / step)
+        return _correction(orbit, torus, damped, residual[torus.index(orbit.harmonics[:count])])[:count]
+
+    def sizes(self, orbit: Orbit) -> np.ndarray:
+        """What a change in `_upper_half` counts against: each variable's oscillation, and for its mean that too."""
+        sde = self._dynamics.sde
+        moduli = np.abs(_upper_half(orbit))
+        sizes = np.empty(moduli.shape)
+        for state in sde.states:
+            rows = sde.layout.rows(state.name)
+            mean = moduli[0, rows].max()
+            sizes[:, rows] = moduli[1:, rows].max() + _TRACE * mean + _TINY
+            sizes[0, rows] += mean
+        return sizes
+
+    def with_missing_harmonics(self, orbit: Orbit, strength: float, exactly: bool) -> Orbit | None:
         """The orbit with room for the largest harmonics that it lacks. None if it has enough."""
         harmonics, shares = self._missing(orbit, strength)
         most = len(orbit.harmonics) + _EXTRA_HARMONICS
         needed = min(int((shares > _ENOUGH).sum()), most)
         wanted = needed
-        if strength == 1:  # the orbits on the way serve only as guesses
+        if exactly:  # the orbits on the way serve only as guesses
             wanted = min(int((shares > _GOAL).sum()), most)
 
         if wanted:
@@ -220,6 +314,16 @@ def _is_upper(harmonics: np.ndarray) -> np.ndarray:
     """Whether the first integer that is not zero is positive: true for one of each pair ±k."""
     first_nonzero = (harmonics != 0).argmax(axis=1)
     return harmonics[np.arange(len(harmonics)), first_nonzero] > 0
+
+
+def _upper_half(orbit: Orbit) -> np.ndarray:
+    """The coefficients of the harmonic 0, and of one of each pair ±k."""
+    return orbit.coefficients[: len(orbit.harmonics) // 2 + 1]
+
+
+def _moved(orbit: Orbit, change: np.ndarray) -> Orbit:
+    """With a `change` to its `_upper_half`."""
+    return Orbit(orbit.basis, orbit.harmonics, orbit.coefficients + np.concatenate([change, change[1:].conj()]))
 
 
 def _widened(orbit: Orbit, harmonics: np.ndarray) -> Orbit:
