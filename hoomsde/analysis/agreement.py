@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from hoomsde.analysis.line_shapes import Line, lines_of
 from hoomsde.analysis.window import BIN_CORRELATION
 
 FALSE_ALARM = 1e-4
@@ -14,6 +15,16 @@ FALSE_ALARM = 1e-4
 ALLOWANCE = 0.005
 """Relative, for spectra and variances. It covers the step's error and the aliasing of far tails."""
 _FEWEST_TRAJECTORIES = 30
+_WRONG_WIDTH = 1 / 6
+"""The lesser way of being off by a factor of 1.2. A spectrum agrees only if that is ruled out for each strong line."""
+_RULED_OUT = 2.33
+"""Standard errors: a wrong width gets by once in a hundred times."""
+_STRONG = 1.0
+"""A strong line at least doubles its floor."""
+_ABOVE_NOISE = 10
+"""Errors. Among 10⁴ bins, noise alone spans 8 from its lowest to its highest."""
+_UNRESOLVED = 1.5
+"""Bins of half width. A narrower line's bins all scatter as one."""
 
 Estimate = tuple[np.ndarray, np.ndarray]
 """Values, and their standard errors."""
@@ -82,22 +93,102 @@ def over_bands(values: np.ndarray, errors: np.ndarray) -> Estimate:
     return np.concatenate(means), np.sqrt(np.concatenate(variances))
 
 
+@dataclass(frozen=True)
+class _Ratio:
+    """A measured spectrum over the predicted one, with the relative error of each. A run, as a prediction, has one."""
+
+    omega: np.ndarray
+    values: np.ndarray
+    of_measured: np.ndarray
+    of_predicted: np.ndarray
+    gain_fitted: bool
+
+    def bands_differ(self) -> bool:
+        """Whether any bin, or the mean over any band, is off. Half of the false alarms are spent here."""
+        ratio, above = over_bands(self.values, self.of_measured)
+        below = over_bands(self.values, self.of_predicted)[1]
+        allowed = np.clip(1, ratio - ALLOWANCE, ratio + ALLOWANCE)
+        # A mean of squares is skewed, but its cube root is normal (Wilson and Hilferty), and Paulson gives the ratio
+        # of two. So a lone bin that is far off tells, even where the errors are large.
+        root = np.cbrt(allowed)
+        difference = (1 - below**2 / 9) * root - (1 - above**2 / 9)
+        error = np.hypot(above, root * below) / 3
+        return bool(((allowed != 1) & (abs(difference) > critical_ratio(2 * len(ratio)) * error)).any())
+
+    def changes(self, line: Line) -> dict[str, "_Change"]:
+        """By how much the line differs in each way, as least squares find it."""
+        correlation = BIN_CORRELATION
+        mirrored = self.omega[line.first] < 0 < self.omega[line.last]  # a real signal has each bin twice
+        if mirrored or line.half_width < _UNRESOLVED:
+            correlation *= 2
+        return {name: self._change(line, pattern, correlation) for name, pattern in line.patterns().items()}
+
+    def _change(self, line: Line, pattern: np.ndarray, correlation: float) -> "_Change":
+        weights = np.zeros(len(self.values))
+        weights[line.bins] = pattern
+        if self.gain_fitted:
+            weights -= weights.mean()
+        weights /= max(weights @ weights, 1e-300)
+        variances = self.of_measured**2 + self.of_predicted**2
+        error = np.sqrt(correlation * weights**2 @ variances)
+        third_cumulant = 2 * correlation**2 * abs(weights**3 @ (variances * (variances + self.of_predicted**2)))
+        skewness = third_cumulant / max(error**3, 1e-300)
+        return _Change(abs(weights @ (self.values - 1)), error, skewness, ALLOWANCE * abs(weights).sum())
+
+
+class _Change(NamedTuple):
+    size: float
+    error: float
+    skewness: float
+    allowance: float
+
+    def tells(self, tests: int) -> bool:
+        """With Cornish and Fisher's correction for the skew."""
+        normal = critical_ratio(tests)
+        return self.size > self.allowance + (normal + self.skewness * (normal**2 - 1) / 6) * self.error
+
+
+def _verdict_on_lines(ratio: _Ratio, predicted: np.ndarray) -> str:
+    """A wrong line leaves a pattern that changes sign, and so averages away in a band. Each is looked for as such."""
+    lines = lines_of(predicted, ALLOWANCE + _ABOVE_NOISE * ratio.of_predicted)
+    changes = [(line, name, change) for line in lines for name, change in ratio.changes(line).items()]
+    if any(change.tells(2 * len(changes)) for _, _, change in changes):
+        return "disagrees"
+    widths = [change for line, name, change in changes if line.height > _STRONG and name == "width at one area"]
+    if any(change.size + _RULED_OUT * change.error > _WRONG_WIDTH for change in widths):
+        return "too noisy to tell"
+    return "agrees"
+
+
 def judge_spectrum(
-    variable: str, theory: str, omega: np.ndarray, estimate: Estimate, predicted: np.ndarray, least_error: float = 0.0
+    variable: str,
+    theory: str,
+    omega: np.ndarray,
+    estimate: Estimate,
+    predicted: np.ndarray,
+    least_error: float = 0.0,
+    *,
+    of_predicted: np.ndarray | float = 0.0,
+    gain_fitted: bool = False,
 ) -> Agreement:
-    """Tests wide bands too, which show a small smooth offset.
+    """Tests every bin; wide bands, which show a small smooth offset; and the height, width and place of each line.
 
     `least_error` is the relative error of a Gaussian signal: few trajectories can understate their scatter.
+    `of_predicted` is the relative error of a prediction that is itself an estimate.
     """
     measured, error = estimate
-    relative = np.maximum(error / np.maximum(abs(measured), 1e-300), least_error)
-    verdict = "agrees" if np.median(relative) < min(0.5, 0.02 * np.sqrt(len(relative))) else "too noisy to tell"
-    ratio, spread = over_bands(measured / predicted, relative)
-    # An estimate that came out low has a low error too, so errors are taken at the larger of the two values.
-    if (abs(ratio - 1) / np.maximum(ratio, 1) > ALLOWANCE + critical_ratio(len(ratio)) * spread).any():
-        verdict = "disagrees"
+    of_measured = np.maximum(error / np.maximum(abs(measured), 1e-300), least_error)
+    of_predicted = np.broadcast_to(of_predicted, predicted.shape)
+    unbiased = measured / predicted / (1 + of_predicted**2)  # dividing by a noisy number raises the mean
+    ratio = _Ratio(omega, unbiased, of_measured, of_predicted, gain_fitted)
+    relative = np.hypot(of_measured, of_predicted)
+
+    verdict = "disagrees" if ratio.bands_differ() else _verdict_on_lines(ratio, predicted)
+    if verdict == "agrees" and not np.median(relative) < min(0.5, 0.02 * np.sqrt(len(relative))):
+        verdict = "too noisy to tell"
     level = np.clip(predicted, abs(measured) / (1 + 3 * relative), abs(measured) * (1 + 3 * relative))
     tolerance = np.hypot(relative, ALLOWANCE) * level
+    error = np.hypot(error, of_predicted * measured)
     return Agreement(variable, theory, omega, measured, error, predicted, verdict, tolerance, spectral=True)
 
 

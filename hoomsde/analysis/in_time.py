@@ -23,6 +23,10 @@ COVARIANCES = "linear4 covariances"
 """The theory's name: for one cavity and one mirror, the linearised equations are linear4."""
 _OF_THE_PEAK = 1e-3
 """The step's allowance for a mean, against its largest value."""
+_ROUNDING = 1e-9
+"""Against a variable's own size."""
+_CANCELLATION = 1e-13
+"""Against the terms that drive a variable: what is left of them where they cancel."""
 _MOST_SAMPLES = 50_000
 _MOST_VALUES = 2**23
 
@@ -79,6 +83,17 @@ def _of_covariance(covariance: np.ndarray) -> np.ndarray:
     return _allowance(spread[..., None] * spread[..., None, :])
 
 
+def _rounding(problem: Problem, rows: dict[str, np.ndarray], sizes: np.ndarray, duration: float) -> np.ndarray:
+    """For each row of the state, in its own unit. `sizes` are the rows' largest rms values."""
+    states = problem.sde.state_rows
+    rates = np.nan_to_num(abs(problem.linearisation()[0][0, :states, :states]), posinf=0)
+    rounding = np.zeros(len(sizes))
+    for own in rows.values():
+        driven = (rates[own] @ sizes[:states]).max() / max(rates[np.ix_(own, own)].max(), 1 / duration)
+        rounding[own] = _ROUNDING * np.linalg.norm(sizes[own]) + _CANCELLATION * driven
+    return rounding
+
+
 def _of_modes(result: Result, model: Model) -> Iterator[Agreement]:
     problem, count = model.operating_point.problem, int(result["remaining"][0])
     layout, whole = problem.sde.layout, int((result["remaining"] == count).sum())  # survivors are a biased sample
@@ -89,7 +104,9 @@ def _of_modes(result: Result, model: Model) -> Iterator[Agreement]:
     blocks = {name: covariance[:, own[:, None], own] for name, own in rows.items()}
     variances = {name: block.trace(0, 1, 2) for name, block in blocks.items()}
     squares = {name: variances[name] + abs(layout.take(mean, name)) ** 2 for name in rows}
-    rounding = 1e-9 * max(square.max() for square in squares.values()) ** 0.5
+    sizes = np.sqrt(abs(mean**2 + covariance.diagonal(0, 1, 2)).max(axis=0))
+    of_rows = _rounding(problem, rows, sizes, result.setup.duration)
+    rounding = {name: of_rows[own[0]] for name, own in rows.items()}
 
     def judged(label: str, estimate: Estimate, predicted: np.ndarray, allowance: Any) -> Agreement:
         return judge_series(label, COVARIANCES, time, estimate, predicted, allowance, count)
@@ -102,20 +119,23 @@ def _of_modes(result: Result, model: Model) -> Iterator[Agreement]:
         # A Gaussian's variance has the error √(2 tr C² / N), which squeezing raises.
         shape = np.sqrt(2 * (blocks[name] ** 2).sum(axis=(1, 2))) / np.maximum(predicted, 1e-300)
         estimate = measured - vacuum, measured * shape.clip(1) / np.sqrt(count - 1)
-        yield judged(about_the_mean(result, name), estimate, predicted - vacuum, _allowance(predicted) + rounding**2)
+        allowance = _allowance(predicted) + rounding[name] ** 2
+        yield judged(about_the_mean(result, name), estimate, predicted - vacuum, allowance)
     for name in mirrors_first(result):
-        vacuum, allowance = model.vacuum.get(name, 0), _OF_THE_PEAK * squares[name].max() + rounding**2
+        vacuum, allowance = model.vacuum.get(name, 0), _OF_THE_PEAK * squares[name].max() + rounding[name] ** 2
         yield judged(
             result.roles.quanta(name), stored(f"mean_square/{name}", vacuum), squares[name] - vacuum, allowance
         )
     for name in model.modes:
         predicted = layout.take(mean, name)
-        yield judged(f"mean {name}", stored(f"mean/{name}"), predicted, _OF_THE_PEAK * abs(predicted).max() + rounding)
+        allowance = _OF_THE_PEAK * abs(predicted).max() + rounding[name]
+        yield judged(f"mean {name}", stored(f"mean/{name}"), predicted, allowance)
     if "covariance" in result:
         kept = np.concatenate(list(rows.values()))
         scale = np.sqrt([len(own) for own in rows.values() for _ in own])
         predicted = np.outer(scale, scale) * covariance[:, kept[:, None], kept]
-        yield judged("covariance", stored("covariance"), predicted, _of_covariance(predicted) + rounding**2)
+        allowance = _of_covariance(predicted) + np.outer(of_rows[kept], of_rows[kept])
+        yield judged("covariance", stored("covariance"), predicted, allowance)
 
 
 def linear_shots(setup: Setup, model: Model) -> tuple[np.ndarray, np.ndarray]:
@@ -133,8 +153,10 @@ def _of_shots(result: Result, model: Model) -> Iterator[Agreement]:
     shots, count = shot_statistics(result), int(result["remaining"][0])
     mean, covariance = linear_shots(result.setup, model)
     index = np.arange(len(mean))
+    sources = np.array([mode.source for mode in result.setup.output.modes])
+    brightest = np.array([abs(mean[sources == source]).max() for source in sources])
     for label, estimate, predicted, allowance in (
-        ("mode means", (shots.mean, shots.mean_stderr), mean, _OF_THE_PEAK * abs(mean).max()),
+        ("mode means", (shots.mean, shots.mean_stderr), mean, _OF_THE_PEAK * brightest),
         (
             "mode covariance",
             (shots.covariance, shots.covariance_stderr),

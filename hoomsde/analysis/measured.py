@@ -15,11 +15,15 @@ from hoomsde.theory.spectra import quantity_of
 
 DATA = "data"
 _FEWEST_BINS = 8
+_OUTLIER = 4
+"""Standard deviations. A larger step between bins is a feature, and no part of the scatter."""
+_SCATTER_MARGIN = 12
+"""Over the number of bins: how much Student's t exceeds five standard errors, with half as many degrees of freedom."""
 
 
 class Measurement(NamedTuple):
     gain: float
-    """The file's density over the run's. It is 1, and not fitted, where the file is `calibrated` in quanta."""
+    """The file's density over the run's. It is 1, and not fitted, where the file is `calibrated` against the vacuum."""
     gain_stderr: float
     calibrated: bool
     points: int
@@ -34,11 +38,8 @@ def compare_with_data(
     if not names or (name := variable or names[0]) not in names:
         has = f"only of {', '.join(names)}" if names else "nor any other. Ask for one with output.spectra"
         raise InputError(f"The result has no spectrum of {variable or 'its output'}, {has}.")
-    data, bins, quantity = (
-        read_spectrum(path, result.si, columns),
-        result["spectra/omega"],
-        quantity_of(result.setup, name),
-    )
+    data = read_spectrum(path, result.si, columns, of_light=result.roles.is_output(name))
+    bins, quantity = result["spectra/omega"], quantity_of(result.setup, name)
     even = not (quantity.whole and np.iscomplexobj(result.mean[quantity.source]))
     own, mirrored = (len({*_bin_of(sign * data.omega, bins)} - {-1}) for sign in (1, -1))
     sign = -1 if even and mirrored > own else 1
@@ -59,21 +60,40 @@ def compare_with_data(
     spread = max(ratio.std(ddof=1), np.mean(ratio * error / run))
     gain_error = 0.0 if data.calibrated else float(spread * np.sqrt(BIN_CORRELATION / len(ratio)))
     gain = 1.0 if data.calibrated else float(ratio.mean())
-    # The file states no errors. Its scatter shows between points that are two apart, beyond a window's reach.
-    scatter = np.median(abs(ratio[2:] - ratio[:-2])) / np.median(ratio) / 0.954
-    estimate = measured / gain, np.maximum(error / run, scatter) * abs(measured) / gain
+    of_run = error / run
+    of_data = np.sqrt((_scatter(ratio) ** 2 - of_run**2).clip(0))
     order = slice(None, None, sign)
-    agreement = judge_spectrum(name, DATA, sign * omega[order], (estimate[0][order], estimate[1][order]), run[order])
+    estimate = measured[order] / gain, (of_data * abs(measured))[order] / gain
+    agreement = judge_spectrum(
+        name,
+        DATA,
+        sign * omega[order],
+        estimate,
+        run[order],
+        of_predicted=of_run[order],
+        gain_fitted=not data.calibrated,
+    )
     notes = [
-        "The data are in quanta, so no gain is fitted."
+        "The data are calibrated, so no gain is fitted. They are shown in quanta, of which shot noise is ½."
         if data.calibrated
-        else f"One gain is fitted: the data, linear in power, are {with_error(gain, gain_error)} times the run.",
+        else f"One gain is fitted: the data, linear in power, are {with_error(gain, gain_error)} times the run. "
+        'So the verdict is on the shape alone. To test the level too, give "power (quanta)" or "power (SNU)".',
         f"The spectrum of {name} is even and two-sided, so the sign of the file's frequencies does not matter."
         if even
         else "The file's frequencies are taken as the run's ω, at which the optical frequency is the laser's − ω.",
         f"{len(at)} of its {len(data.omega)} points lie within the run's band. Their scatter gives their error.",
     ]
     return agreement, Measurement(gain, gain_error, data.calibrated, len(at)), notes
+
+
+def _scatter(ratio: np.ndarray) -> float:
+    """The relative error of a bin, which a file does not state. It shows between bins beyond a window's reach."""
+    roots = np.cbrt(ratio)  # which are normal, with a third of the relative error
+    level = np.maximum(abs(roots[2:]) + abs(roots[:-2]), 1e-300) / 2
+    steps = 3 * abs(roots[2:] - roots[:-2]) / level / np.sqrt(2)
+    typical = np.median(steps) / 0.6745
+    scatter = np.sqrt(np.mean(steps[steps <= _OUTLIER * typical] ** 2))
+    return float(scatter * (1 + _SCATTER_MARGIN / len(ratio)))
 
 
 def _bin_of(omega: np.ndarray, bins: np.ndarray) -> np.ndarray:

@@ -33,6 +33,10 @@ class Roles(NamedTuple):
     def cavities(self) -> list[str]:
         return [name for name in self.modes if f"{name}_out" in self.outputs]
 
+    def is_output(self, spectrum: str) -> bool:
+        """Whether that spectrum is of light that has left, so that the vacuum gives it ½."""
+        return spectrum in self.outputs or spectrum.startswith("homodyne_")
+
     def quanta(self, mode: str) -> str:
         """What to call a mode's occupation."""
         kind, word = (self.mirrors, "phonons") if mode in self.mirrors else (self.cavities, "photons")

@@ -1,4 +1,4 @@
-"""A measured spectrum from a CSV file: frequency, and a density in quanta, on a linear scale or in decibels."""
+"""A measured spectrum from a CSV file: frequency, and a density in quanta, against shot noise, or with an unknown gain."""
 
 import re
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from hoomsde.common.paths import FilePath, as_path
 from hoomsde.errors import InputError, warn
 from hoomsde.limits import MAX_MAGNITUDE
 from hoomsde.runfile.csv_columns import assign_columns, remedy
-from hoomsde.runfile.csv_header import ARBITRARY_UNITS, Vocabulary, symbol_of
+from hoomsde.runfile.csv_header import ARBITRARY_UNITS, Column, Vocabulary, symbol_of
 from hoomsde.runfile.csv_rows import Rows, read_rows
 from hoomsde.runfile.csv_sheet import read_sheet
 from hoomsde.runfile.messages import show
@@ -17,11 +17,17 @@ from hoomsde.runfile.units import RATE
 
 _ROOT_HZ = r"(/(√|sqrt|rt|root)\(?hz\)?|/hz\^?\(?(1/2|0\.5|½)\)?|[*·]?hz\^?\(?-(1/2|0\.5)\)?)"
 _BASE = r"[afpnuµμmk]?(v|a|m|w|hz|rad)_?(rms|pk)?"
+_VACUUM = r"(the)?(shot[-_]?noise|vacuum([-_]?noise)?|snl|snu|sn)([-_]?(units?|level|limit))?"
+_AGAINST = r"(rel(ative|\.)?|re\.?|norm(ali[sz]ed|\.)?|over|above|vs\.?|wrt|/|(in)?units?of)[-_]?(to)?[-_]?"
+_SHOT_NOISE = 0.5
+"""In quanta."""
 _SCALES = {
+    "shot noise": rf"({_AGAINST})?{_VACUUM}",
+    "dB of shot noise": rf"db[-_,]?\(?({_AGAINST})?{_VACUUM}\)?",
     "quanta": r"(quanta|quantum|photons?|phonons?)(/s/hz|/\(s[*·]?hz\))?",
     "dB": r"db([muµμ]?[wva]|m|c|fs|r)?(rms|pk)?(/hz|/(√|sqrt|rt)\(?hz\)?)?",
     "amplitude": _BASE + _ROOT_HZ,
-    "linear": rf"({_BASE}(\^?2|²|\*\*2)(rms)?|[afpnuµμmk]?w|watts?)(/hz|[*·]?hz\^?-1)?|1/hz|snu|shotnoise(units)?",
+    "linear": rf"({_BASE}(\^?2|²|\*\*2)(rms)?|[afpnuµμmk]?w|watts?)(/hz|[*·]?hz\^?-1)?|1/hz",
 }
 
 
@@ -59,8 +65,13 @@ _VOCABULARY = Vocabulary(
 )
 
 
-def read_spectrum(path: FilePath, si: bool, columns: list[str] | None = None) -> MeasuredSpectrum:
-    """`columns` stand in for the header, as in ["frequency (MHz)", "power (dBm)"]. `si` is the setup's."""
+def read_spectrum(
+    path: FilePath, si: bool, columns: list[str] | None = None, of_light: bool = True
+) -> MeasuredSpectrum:
+    """`columns` stand in for the header, as in ["frequency (MHz)", "power (dBm)"]. `si` is the setup's.
+
+    Shot noise calibrates only a spectrum `of_light`.
+    """
     if columns is not None and not (isinstance(columns, list | tuple) and all(isinstance(c, str) for c in columns)):
         raise InputError(f'columns = {show(columns)} must name the columns, as in ["frequency (Hz)", "power (dBm)"].')
     sheet = read_sheet(as_path(path), "spectrum file", _VOCABULARY)
@@ -72,7 +83,7 @@ def read_spectrum(path: FilePath, si: bool, columns: list[str] | None = None) ->
     if len(rows.lines) < 2:
         raise InputError(f"{sheet.name} has {len(rows.lines)} rows of numbers. A spectrum needs two or more.")
     with np.errstate(all="ignore"):
-        omega, (density, calibrated) = _omega(rows, si), _density(rows)
+        omega, (density, calibrated) = _omega(rows, si), _density(rows, of_light)
         bad = ~(np.maximum(np.abs(omega), np.abs(density)) <= MAX_MAGNITUDE)
     if bad.any():
         problem = "There is a gap, or a number that is not finite. Fill it in, or remove the row."
@@ -95,16 +106,29 @@ def _omega(rows: Rows, si: bool) -> np.ndarray:
     return omega
 
 
-def _density(rows: Rows) -> tuple[np.ndarray, bool]:
+def _scale_of(column: Column) -> str | None:
+    """A label can name the reference that its unit leaves out, as in "power relative to shot noise (dB)"."""
+    unit, label = column.unit.lower(), "".join(column.label.lower().split())
+    if re.search(rf"{_AGAINST}{_VACUUM}(?![a-z])", label):
+        if unit == "db":
+            return "dB of shot noise"
+        if not unit or unit in ("1", "linear", "norm.", "normalized", "normalised", "relative"):
+            return "shot noise"
+    return _scale(unit)
+
+
+def _density(rows: Rows, of_light: bool) -> tuple[np.ndarray, bool]:
     role = "power" if "power" in rows.columns else "amplitude"
     column, numbers, name = rows.columns[role], rows.numbers[role], rows.sheet.name
-    scale = _scale(column.unit)
+    scale = _scale_of(column)
+    if scale == "dB of shot noise":
+        return _SHOT_NOISE * 10 ** (numbers / 10), of_light
     if scale == "dB":
         return 10 ** (numbers / 10), False
     if scale is None:
         volts = bool(re.fullmatch(r"[nuµμm]?v(olts?)?_?(rms|pk)?", column.unit.lower()))
         if column.unit and not volts and column.unit.lower() not in ARBITRARY_UNITS:
-            known = "quanta, dBm, dB, W, V²/Hz, V/√Hz or a.u."
+            known = "quanta, SNU, dB re shot noise, dBm, dB, W, V²/Hz, V/√Hz or a.u."
             raise rows.refusal(
                 role, f"has an unknown unit. Give one such as {known}\n{remedy(rows.sheet, _VOCABULARY)}"
             )
@@ -116,4 +140,6 @@ def _density(rows: Rows) -> tuple[np.ndarray, bool]:
             warn(f'{name}: the density is read as {reading}. Otherwise head it "power (dB)", "power (quanta)" or so.')
     if np.median(numbers) < 0:
         raise rows.refusal(role, f"is mostly negative. Is it in decibels?\n{remedy(rows.sheet, _VOCABULARY)}")
+    if scale == "shot noise":
+        return _SHOT_NOISE * (numbers**2 if role == "amplitude" else numbers), of_light
     return numbers**2 if scale == "amplitude" else numbers, scale == "quanta"
