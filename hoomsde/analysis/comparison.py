@@ -66,8 +66,11 @@ class Comparison(Report):
             ],
             ("run − twin", "difference", "of the run's", "resolved"): [d.row() for d in self.differences],
         }
-        remarks = "\n".join([*(f"{theory}: {why}" for theory, why in self.undefined.items()), *self.notes])
-        return [*tables.items(), remarks]
+        remarks = [*(f"{theory}: {why}" for theory, why in self.undefined.items()), *self.notes]
+        if any(a.spectral and a.verdict == "too noisy to tell" for a in self.agreements):
+            remedy = "Average the data for longer, or raise" if self.data else "Raise"
+            remarks.append(f"The errors could hide a wrong level or line width. {remedy} run.trajectories.")
+        return [*tables.items(), "\n".join(remarks)]
 
 
 def compare(

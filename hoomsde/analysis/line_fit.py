@@ -44,7 +44,21 @@ class LineFit(Report):
     def sections(self) -> list[Section]:
         values = self.as_dict()
         rows = [[name, with_error(values[name], values[f"{name}_stderr"])] for name in _PARAMETERS]
+        units = self._units()
+        rows = [[name, f"{value} {units.get(name, '')}".rstrip()] for name, value in rows]
         return [([], [*rows, ["misfit / error", f"{self.misfit:.2f}"]])]
+
+    def _units(self) -> dict[str, str]:
+        """A mode's area is a number of quanta, and that of the light which leaves is a flux of them."""
+        result, variable, _ = self.fitted
+        rate, time = result.datasets["spectra/omega"].units, result.datasets["time"].units
+        if result.kind != "run":
+            area, floor = f"(unit of {variable})²", f"(unit of {variable})² × {time}"
+        elif result.roles.is_output(variable):
+            area, floor = f"quanta per {time}", "quanta"
+        else:
+            area, floor = "quanta", f"quanta × {time}"
+        return {"center": rate, "width": rate, "area": area, "floor": floor}
 
 
 def fit_line(
@@ -54,6 +68,8 @@ def fit_line(
 
     `span` is the whole range fitted; left out, it is a dozen widths.
     """
+    if span is not None and not span > 0:
+        raise InputError(f"span = {span:g} must be positive. Leave it out to fit a dozen widths.")
     result = as_result(source)
     spectra, names = result.spectra, result.spectrum_names
     variable = variable or next(iter(names), "")

@@ -117,7 +117,7 @@ def in_positive_p(model: Model, devices: Sequence[Device], duration: float | Non
         normal,
         problem=doubled(model.problem, sde),
         hints=model.hints._replace(dark=dark, scheme=scheme),
-        review=partial(tail_doubts, model.modes),
+        review=partial(tail_doubts, model.modes, devices),
     )
 
 

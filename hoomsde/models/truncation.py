@@ -14,6 +14,7 @@ from hoomsde.device.device import Cavity, Device, Mechanics, device_at, over_poi
 from hoomsde.errors import InputError
 from hoomsde.models.from_device import from_device
 from hoomsde.models.from_setups import scanned_devices
+from hoomsde.models.tails import within_reach
 from hoomsde.runfile import Setup
 from integrators import SDEError
 
@@ -42,12 +43,21 @@ def truncation_doubts(setups: Sequence[Setup]) -> list[str]:
     share, what = max(errors, default=(0, ""))
     if share <= _VISIBLE:
         return []
-    remedy = 'model.representation = "positive-p"'
-    remedy = remedy if first.model.name == "nonlinear" else f'model.name = "nonlinear" with {remedy}'
     return [
         f"The coupling is too strong for these semiclassical equations: their vacuum noise {what}, which a quantum "
-        f"treatment would not. Use {remedy}."
+        f"treatment would not. {_remedy(first, devices)}"
     ]
+
+
+def _remedy(setup: Setup, devices: Sequence[Device]) -> str:
+    """Positive-P, only where it would neither fail nor refuse."""
+    terms = [term for device in devices for term in device.terms if np.any(term.strength)]
+    creations = [sum(up for _, up in word) for term in terms for word in term.operator.symbol("normal")]
+    if max(creations, default=0) > 2 or not all(within_reach(device) for device in devices):
+        return "This device is beyond positive-P too: use a master equation."
+    if setup.model.name == "nonlinear":
+        return 'Use model.representation = "positive-p".'
+    return 'Use model.name = "nonlinear" with model.representation = "positive-p".'
 
 
 def _pushes(device: Device, mirror: Mechanics) -> list[tuple[float, Cavity]]:

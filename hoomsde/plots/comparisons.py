@@ -29,9 +29,8 @@ _NEAR = 3
 
 def _x(axes: Axes, result: Result, agreement: Agreement, band: Band) -> np.ndarray:
     if agreement.spectral:
-        return frequency_axis(
-            axes, result, band.of(agreement.axis), narrow=band.stop - band.start < len(agreement.axis)
-        )
+        narrow = band.stop - band.start < len(agreement.axis)
+        return frequency_axis(axes, result, agreement.variable, band.of(agreement.axis), narrow)
     return along_x(axes, agreement.axis, result.datasets["time"].units, "time")
 
 
@@ -45,7 +44,7 @@ def draw_agreements(axes: Axes, result: Result, agreements: Sequence[Agreement],
     band, of_data = band or _whole(first), first.theory == DATA
     x, near = _x(axes, result, first, band), [first.measured]
     style = {"color": "#999999", "linewidth": 3 if len(x) < 1500 else 1}
-    label = "measured / gain" if of_data else "Monte Carlo"
+    label = "measured" if of_data else "Monte Carlo"
     curve(axes, x, band.of(first.measured), band.of_error(first.error), label=label, **style)
     for agreement in agreements:
         colour, dashes = _STYLES.get(agreement.theory, (COLOURS[0], "-"))
@@ -104,6 +103,8 @@ def comparison_figure(comparison: Comparison) -> Figure:
             draw_agreements(top, result, group, band)
             for draw, axes in zip(strips, below, strict=True):
                 draw(axes, result, first, band)
+        if comparison.data and not comparison.data.calibrated:
+            panels[0, 0].set_title(f"The data are divided by a fitted gain of {comparison.data.gain:.3g}", size="medium")
         for axes in panels[0, :-1]:
             axes.get_legend().remove()
         for axes in panels.flat:

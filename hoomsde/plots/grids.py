@@ -14,11 +14,13 @@ from matplotlib.patches import Patch
 
 from hoomsde.analysis.grids import occupations_of
 from hoomsde.plots.canvas import COLOURS, MEASURED, log_if_wide, new_figure, plain, scaled, spans_decades
+from hoomsde.plots.spectra import sign_note
 from hoomsde.results.result import Result
 
 _MOST_CURVES = len(COLOURS)
 _MOST_PANELS = 3
-_CATEGORIES = ListedColormap(["#f0f0f0", COLOURS[5], COLOURS[3], COLOURS[1]])
+_CATEGORIES = ListedColormap([COLOURS[5], "#F0E442", COLOURS[3], COLOURS[1]])
+"""Blue is stable and nothing else, here as among the growth rates."""
 
 
 def place(axes: Axes, side: str, result: Result, path: str) -> np.ndarray:
@@ -79,6 +81,7 @@ def sweep_figure(result: Result) -> Figure:
     if with_spectra:
         name = result.spectrum_names[0]
         image = cells(panels[-1], result, (labels[0], "spectra/omega"), result.spectra[name], norm=LogNorm())
+        panels[-1].set_ylabel(panels[-1].get_ylabel() + sign_note(result, name))
         figure.colorbar(image, label=plain(f"spectrum of {name}"))
     return figure
 

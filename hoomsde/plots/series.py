@@ -12,6 +12,7 @@ from matplotlib.colors import LogNorm
 from hoomsde.plots.canvas import COLOURS, MEASURED, band, curve, estimate, legend, level, log_if_wide, plain, scaled
 from hoomsde.plots.drives import draw_drives, is_pulsed
 from hoomsde.plots.envelopes import draw_trend, is_clear, time_axis
+from hoomsde.plots.spectra import sign_note
 from hoomsde.results.result import Result
 
 Panel = Callable[[Axes], None]
@@ -175,7 +176,7 @@ def _draw_spectrogram(result: Result, name: str, axes: Axes) -> None:
     image = axes.pcolormesh(
         time_axis(axes, result, "spectrogram/time"), omega.values / factor, density.T, norm=norm, rasterized=True
     )
-    axes.set_ylabel(label)
+    axes.set_ylabel(label + sign_note(result, name))
     axes.figure.colorbar(image, cax=axes.inset_axes((1.01, 0, 0.02, 1)), label=plain(f"spectrogram of {name}"))
 
 

@@ -29,12 +29,18 @@ def spectrum_bands(result: Result, name: str) -> list[Band]:
     return bands_of(result.spectra[name], result.spectra[f"{name}_stderr"])
 
 
-def frequency_axis(axes: Axes, result: Result, omega: np.ndarray, narrow: bool = False) -> np.ndarray:
+def sign_note(result: Result, name: str) -> str:
+    """A second line for the frequency axis of that spectrum, if it is optical."""
+    return "\nω > 0: below the laser" if result.setup.device and result.roles.is_optical(name) else ""
+
+
+def frequency_axis(axes: Axes, result: Result, name: str, omega: np.ndarray, narrow: bool = False) -> np.ndarray:
     if narrow:
         axes.xaxis.set_major_locator(MaxNLocator(4))
     x = along_x(axes, omega, result.datasets["spectra/omega"].units, "ω")
     if narrow:
         axes.set_xlabel(axes.get_xlabel().replace(", from", ",\nfrom"))
+    axes.set_xlabel(axes.get_xlabel() + sign_note(result, name))
     return x
 
 
@@ -50,13 +56,13 @@ def draw_spectrum(result: Result, name: str, bands: Sequence[Band], panels: Sequ
     density, error, shown = result.spectra[name], result.spectra[f"{name}_stderr"], []
     difference = result.group("difference/spectra").get(name)
     for axes, band in zip(panels, bands, strict=True):
-        x = frequency_axis(axes, result, band.of(result.spectra["omega"]), len(bands) > 1)
+        x = frequency_axis(axes, result, name, band.of(result.spectra["omega"]), len(bands) > 1)
         shown.append(band.of(density))
         label = None if difference is None else "run"
         curve(axes, x, shown[-1], band.of_error(error), color=MEASURED, linewidth=1, label=label)
         if difference is not None:
             curve(axes, x, band.of(density - difference), color=COLOURS[3], linewidth=1, label="twin")
-        is_light = name in result.roles.outputs or name.startswith("homodyne_")
+        is_light = result.roles.is_output(name)
         if is_light and result.kind == "run" and result.attributes["noisy"] and shown[-1].min() < 2:
             level(axes, 0.5, "vacuum")
     log_if_wide(panels[0], *shown)
@@ -70,7 +76,7 @@ def fit_figure(fit: LineFit) -> Figure:
     line = windowed_lorentzian(omega[inside], fit.center, fit.width, 2 * np.pi / (omega[1] - omega[0]), fit.skew)
     figure = new_figure(7, 4.2, f"A line at {quantity(fit.center, units, 7)}, {quantity(fit.width, units)} wide")
     axes = figure.subplots()
-    x, density = frequency_axis(axes, result, omega[inside]), result.spectra[variable][inside]
+    x, density = frequency_axis(axes, result, variable, omega[inside]), result.spectra[variable][inside]
     curve(axes, x, density, result.spectra[f"{variable}_stderr"][inside], color=MEASURED, linewidth=1, label="run")
     curve(axes, x, fit.floor + fit.area * line, color=COLOURS[3], label="fit")
     log_if_wide(axes, density)

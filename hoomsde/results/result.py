@@ -37,6 +37,10 @@ class Roles(NamedTuple):
         """Whether that spectrum is of light that has left, so that the vacuum gives it ½."""
         return spectrum in self.outputs or spectrum.startswith("homodyne_")
 
+    def is_optical(self, spectrum: str) -> bool:
+        """Whether that spectrum is of a whole optical field, in which +ω and −ω are different colours."""
+        return any(spectrum in (cavity, f"{cavity}_out") for cavity in self.cavities)
+
     def quanta(self, mode: str) -> str:
         """What to call a mode's occupation."""
         kind, word = (self.mirrors, "phonons") if mode in self.mirrors else (self.cavities, "photons")

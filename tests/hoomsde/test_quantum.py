@@ -34,7 +34,7 @@ def stationary(result):
 
 
 def by_qutip(tables, alpha):
-    master = MasterEquation(tables, {"a": 6, "b": 10})
+    master = MasterEquation(tables, {"a": 7, "b": 11})
     state = master.steady_state(alpha)
     return master, state, np.array([master.quanta("a", state), master.quanta("b", state), master.g2("a", state)])
 
@@ -46,12 +46,13 @@ def by_qutip(tables, alpha):
         (device(-1, 0.5, 0.075, 0.4), 0.4),
         (device(-1, 0.5, 0.125, 0.4), 0.4),
         (device(-0.5, 1, 0.005, 0.2, kerr=0.12, n_port=0.03), 0.3),
+        (device(-0.5, 1, 0.1, 0.2, kerr=0.04), 0.3),
     ],
-    ids=["0.05", "0.15", "0.25", "kerr"],
+    ids=["0.05", "0.15", "0.25", "kerr", "kerr and g0"],
 )
 def test_stationary_photons_phonons_and_g2_agree_with_qutip(tables, alpha):
     (values, errors), exact = stationary(run(tables, {"alpha": alpha}, 400, 8192)), by_qutip(tables, alpha)[2]
-    assert (abs(values - exact) < 4 * errors + 0.002 * exact).all()  # QuTiP's ladder is cut short
+    assert (abs(values - exact) < 4 * errors).all()
     assert (4 * errors < 0.04 * exact).all()
 
 
@@ -71,21 +72,26 @@ def test_the_output_spectrum_is_that_of_the_regression_theorem():
     omega, estimate = spectra["omega"], (spectra["a_out"] - 0.5, spectra["a_out_stderr"])
     line = abs(omega + 1) < 0.2
     exact = master.output_spectrum(0.5, state, omega[line], 200) - 0.5
-    found = [judge_spectrum("", "", omega[line], (estimate[0][line], estimate[1][line]), exact * k) for k in (1, 1.3)]
+    found = [judge_spectrum("", "", omega[line], (estimate[0][line], estimate[1][line]), exact * k) for k in (1, 1.1)]
     assert [each.verdict for each in found] == ["agrees", "disagrees"]
 
 
-def test_a_pulse_agrees_with_qutip():
-    tables, pulse = device(-0.5, 1, 0.2, 0.6), {"shape": "gaussian", "center": 8, "sigma": 2, "alpha": 0.5}
-    result = run(tables, pulse, 18, 16_000, run={"sample_interval": 1})
-    master = MasterEquation(tables, {"a": 7, "b": 14})
+@pytest.mark.parametrize(("detuning", "n_thermal", "levels"), [(0.5, 0.2, 10), (-0.5, 0.6, 18)])
+def test_a_pulse_agrees_with_qutip(detuning, n_thermal, levels):
+    tables, pulse = device(detuning, 1, 0.2, n_thermal), {"shape": "gaussian", "center": 8, "sigma": 2, "alpha": 0.5}
+    result = run(tables, pulse, 18, 40_000, run={"sample_interval": 1})
+    master = MasterEquation(tables, {"a": 7, "b": levels})
     states = master.history(lambda t: 0.5 * np.exp(-((t - 8) ** 2) / 8), result.time)
     for name in "ab":
         (values, errors), exact = result.occupation(name), master.quanta(name, states)
-        assert (abs(values - exact) < 4 * errors + 1e-3 * exact.max()).all()
+        assert (abs(values - exact) < 4 * errors + 1e-7).all()  # QuTiP starts without the photons of the pulse's wing
+        assert (abs(values - exact[0]) > 4 * errors).any()
         assert 4 * errors.max() < 0.05 * exact.max()
     lit, exact = slice(7, 13), master.g2("a", states[7:13])
-    assert (abs(result["g2/a"][lit] - exact) < 4 * result["g2/a_stderr"][lit] + 1e-3).all()
+    g2, errors = result["g2/a"][lit], result["g2/a_stderr"][lit]
+    assert (abs(g2 - exact) < 4 * errors).all()
+    if detuning < 0:  # on the other side, the light stays nearly coherent
+        assert (abs(g2 - 1) > 4 * errors).any()
 
 
 def test_at_g0_equal_to_kappa_the_run_says_that_it_cannot_be_trusted():

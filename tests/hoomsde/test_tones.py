@@ -39,7 +39,7 @@ def test_a_tone_at_an_offset_is_that_tone_with_the_detuning_moved(model, shape):
     moved = hoomsde.run(offset.replace({"drive.offset": 0, "system.detuning": -1}))
     turned = hoomsde.run(offset.replace({"output.mode.follow": 0}))
     carrier = np.exp(1j * turned.time)
-    assert turned.setup.run.settle == pytest.approx(moved.setup.run.settle, rel=1e-6) or model == "ho6"
+    assert turned.setup.run.settle == pytest.approx(moved.setup.run.settle, rel=1e-6)
     assert abs(turned.modes["m"].mean() - moved.modes["m"].mean()) < 2 + 2e-3 * abs(moved.modes["m"].mean())
     if model != "linear":  # whose normals drive other combinations of a state and its integrals
         np.testing.assert_allclose(turned.trajectories["b"], moved.trajectories["b"], rtol=1e-7)
