@@ -104,7 +104,9 @@ def comparison_figure(comparison: Comparison) -> Figure:
             for draw, axes in zip(strips, below, strict=True):
                 draw(axes, result, first, band)
         if comparison.data and not comparison.data.calibrated:
-            panels[0, 0].set_title(f"The data are divided by a fitted gain of {comparison.data.gain:.3g}", size="medium")
+            panels[0, 0].set_title(
+                f"The data are divided by a fitted gain of {comparison.data.gain:.3g}", size="medium"
+            )
         for axes in panels[0, :-1]:
             axes.get_legend().remove()
         for axes in panels.flat:

@@ -39,7 +39,7 @@ def test_a_kerr_cavity_within_the_limits_follows_the_closed_form(detuning, alpha
     ("case", "words"),
     [
         ((0.1, -1, 1.45, 1024), "is biased: it lost trajectories"),
-        ((0.25, 0, 1, 1024), "heavy tails"),
+        ((0.35, -0.5, 0.3, 256), "heavy tails"),
         ((0.3, -0.5, 0.3, 16), "too few to show it"),
     ],
 )

@@ -8,6 +8,7 @@ import pytest
 import hoomsde
 from experiments.master_equation import MasterEquation
 from hoomsde.analysis.agreement import judge_spectrum
+from hoomsde.analysis.window import BIN_CORRELATION
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning")]
 EXACT = {"representation": "positive-p"}
@@ -72,8 +73,10 @@ def test_the_output_spectrum_is_that_of_the_regression_theorem():
     omega, estimate = spectra["omega"], (spectra["a_out"] - 0.5, spectra["a_out_stderr"])
     line = abs(omega + 1) < 0.2
     exact = master.output_spectrum(0.5, state, omega[line], 200) - 0.5
-    found = [judge_spectrum("", "", omega[line], (estimate[0][line], estimate[1][line]), exact * k) for k in (1, 1.1)]
+    found = [judge_spectrum("", "", omega[line], (estimate[0][line], estimate[1][line]), exact * k) for k in (1, 1.3)]
     assert [each.verdict for each in found] == ["agrees", "disagrees"]
+    area, error = estimate[0][line].sum(), np.sqrt(BIN_CORRELATION) * np.linalg.norm(estimate[1][line])
+    assert abs(area - exact.sum()) < 4 * error < abs(area - 1.1 * exact.sum())
 
 
 @pytest.mark.parametrize(("detuning", "n_thermal", "levels"), [(0.5, 0.2, 10), (-0.5, 0.6, 18)])

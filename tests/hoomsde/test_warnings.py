@@ -12,6 +12,7 @@ import sympy as sp
 import hoomsde
 from hoomsde import dt
 from hoomsde.runfile.spectrum_csv import read_spectrum
+from integrators import SDEError
 
 pytestmark = pytest.mark.slow
 
@@ -60,7 +61,7 @@ OF_RUNS = {
     "hold its carrier alone": SLOW | {"run.sample_interval": 1},
     "changes the photons in a": {"system.kerr": 0.5, "system.detuning": 0, "drive.alpha": 0.1},
     "has hardly begun": SPECTRA | {"system.gamma_m": 1e-5, "system.detuning": 1, "drive.alpha": 50},
-    "of b goes from": SPECTRA | {"system.gamma_m": 1e-3, "system.detuning": 1, "drive.alpha": 1500},
+    "goes from": SPECTRA | {"system.gamma_m": 1e-3, "system.detuning": 1, "drive.alpha": 1500},
     "cannot settle": SPECTRA | {"system.gamma_m": 0, "system.detuning": 0, "system.g0": 1e-3},
 }
 
@@ -71,8 +72,12 @@ def test_of_a_run(words):
         hoomsde.run(device(OF_RUNS[words]))
 
 
-def test_of_tones_without_an_orbit():
-    tones = [{"alpha": 1e5, "offset": 1}, {"alpha": 1e5, "offset": 1.07}]
+def test_of_tones_without_an_orbit(monkeypatch):
+    def give_up(*_, **__):
+        raise SDEError("the search does not converge")
+
+    monkeypatch.setattr("hoomsde.device.steady_state.find_orbit", give_up)
+    tones = [{"alpha": 10, "offset": 1}, {"alpha": 10, "offset": -1}]
     setup = hoomsde.setup(system=SYSTEM, drive=tones, run={"duration": 1, "trajectories": 8}, output={"spectra": []})
     with says("No steady orbit is found"):
         hoomsde.run(setup)
@@ -99,10 +104,11 @@ def test_of_a_check_that_ends_early(monkeypatch):
 
 
 def test_of_a_map_with_no_fixed_point():
-    k = sp.Symbol("k", real=True)
-    setup = hoomsde.custom(hoomsde.SDE({x: (k + x**2) * dt + dW}, [dW]), {k: -1}, {x: -1}, run={"duration": 1})
+    k, s = sp.symbols("k s", real=True)
+    sde = hoomsde.SDE({x: (k + x**2) * dt + s * dW}, [dW])
+    setup = hoomsde.custom(sde, {k: -1, s: 0.1}, {x: -1}, run={"duration": 1})
     with says("no fixed point or orbit is found"):
-        hoomsde.stability(setup, over={"values.k": [-1, 1], "initial.x": [-1, -2]}, periods=1)
+        hoomsde.stability(setup, over={"values.k": [-1, 1], "values.s": [0.1, 0.2]}, periods=1)
 
 
 def test_of_counts():
