@@ -1,4 +1,4 @@
-"""A measured spectrum from a CSV file: frequency, and a density in quanta, against shot noise, or with an unknown gain."""
+"""A measured spectrum from a CSV file: frequency, and a density that is calibrated or has an unknown gain."""
 
 import re
 from typing import NamedTuple
