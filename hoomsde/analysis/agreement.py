@@ -24,7 +24,10 @@ _STRONG = 1.0
 _ABOVE_NOISE = 10
 """Errors. Among 10⁴ bins, noise alone spans 8 from its lowest to its highest."""
 _UNRESOLVED = 1.5
-"""Bins of half width. A narrower line's bins all scatter as one."""
+"""Bins of half width."""
+_PARTS = 7, 15
+"""Into how many a line is cut, to test its shape. They are odd, so that one holds the peak."""
+_FEWEST_IN_A_PART = 3
 
 Estimate = tuple[np.ndarray, np.ndarray]
 """Values, and their standard errors."""
@@ -83,13 +86,13 @@ def critical_ratio(tests: int, count: float = np.inf) -> float:
     return normal * (1 + normal / max(count, 1) ** 0.5)
 
 
-def over_bands(values: np.ndarray, errors: np.ndarray) -> Estimate:
+def over_bands(values: np.ndarray, errors: np.ndarray, correlation: float = BIN_CORRELATION) -> Estimate:
     """Every bin, then means over ever wider bands. These overlap by half, so that no line is always split."""
     means, variances = [], []
     for size in (2**k for k in range(len(values).bit_length())):
         mean, variance = (sliding_window_view(x, size)[:: max(size // 2, 1)].mean(axis=1) for x in (values, errors**2))
         means.append(mean)
-        variances.append(variance / size * (BIN_CORRELATION if size > 1 else 1))
+        variances.append(variance / size * (correlation if size > 1 else 1))
     return np.concatenate(means), np.sqrt(np.concatenate(variances))
 
 
@@ -102,10 +105,12 @@ class _Ratio:
     of_measured: np.ndarray
     of_predicted: np.ndarray
     gain_fitted: bool
+    correlation: float
+    """As BIN_CORRELATION, for the measured bins."""
 
     def bands_differ(self) -> bool:
         """Whether any bin, or the mean over any band, is off. Half of the false alarms are spent here."""
-        ratio, above = over_bands(self.values, self.of_measured)
+        ratio, above = over_bands(self.values, self.of_measured, self.correlation)
         below = over_bands(self.values, self.of_predicted)[1]
         allowed = np.clip(1, ratio - ALLOWANCE, ratio + ALLOWANCE)
         # A mean of squares is skewed, but its cube root is normal (Wilson and Hilferty), and Paulson gives the ratio
@@ -117,21 +122,39 @@ class _Ratio:
 
     def changes(self, line: Line) -> dict[str, "_Change"]:
         """By how much the line differs in each way, as least squares find it."""
-        correlation = BIN_CORRELATION
-        mirrored = self.omega[line.first] < 0 < self.omega[line.last]  # a real signal has each bin twice
-        if mirrored or line.half_width < _UNRESOLVED:
-            correlation *= 2
-        return {name: self._change(line, pattern, correlation) for name, pattern in line.patterns().items()}
+        repeats = self._repeats(line)
+        return {name: self._change(line, pattern, repeats) for name, pattern in line.patterns().items()}
 
-    def _change(self, line: Line, pattern: np.ndarray, correlation: float) -> "_Change":
+    def shape_differs(self, line: Line, parts: int, chance: float) -> bool:
+        """By χ² over so many parts of the line, about their common level. This needs no Lorentzian."""
+        from scipy.special import chdtri
+
+        bins = np.arange(line.first, line.last + 1)
+        if len(bins) < _FEWEST_IN_A_PART * parts:
+            return False
+        of_bins = self.correlation * self.of_measured**2 + BIN_CORRELATION * self.of_predicted**2
+        pieces = np.array_split(bins, parts)
+        levels = np.array([3 * np.cbrt(self.values[piece].mean()) for piece in pieces])
+        variances = np.array([self._repeats(line) * of_bins[piece].mean() / len(piece) for piece in pieces])
+        weights = 1 / (variances + ALLOWANCE**2)
+        common = np.average(levels, weights=weights)
+        return bool(weights @ (levels - common) ** 2 > chdtri(parts - 1, chance))
+
+    def _repeats(self, line: Line) -> int:
+        """A real signal has each bin twice, and the few bins of an unresolved line scatter as one."""
+        mirrored = self.omega[line.first] < 0 < self.omega[line.last]
+        return 2 if mirrored or line.half_width < _UNRESOLVED else 1
+
+    def _change(self, line: Line, pattern: np.ndarray, repeats: int) -> "_Change":
         weights = np.zeros(len(self.values))
         weights[line.bins] = pattern
         if self.gain_fitted:
             weights -= weights.mean()
-        weights /= max(weights @ weights, 1e-300)
-        variances = self.of_measured**2 + self.of_predicted**2
-        error = np.sqrt(correlation * weights**2 @ variances)
-        third_cumulant = 2 * correlation**2 * abs(weights**3 @ (variances * (variances + self.of_predicted**2)))
+        weights /= max(float(weights @ weights), 1e-300)
+        in_divisor = repeats * BIN_CORRELATION * self.of_predicted**2
+        variances = repeats * self.correlation * self.of_measured**2 + in_divisor
+        error = np.sqrt(weights**2 @ variances)
+        third_cumulant = 2 * abs(weights**3 @ (variances * (variances + in_divisor)))
         skewness = third_cumulant / max(error**3, 1e-300)
         return _Change(abs(weights @ (self.values - 1)), error, skewness, ALLOWANCE * abs(weights).sum())
 
@@ -152,7 +175,10 @@ def _verdict_on_lines(ratio: _Ratio, predicted: np.ndarray) -> str:
     """A wrong line leaves a pattern that changes sign, and so averages away in a band. Each is looked for as such."""
     lines = lines_of(predicted, ALLOWANCE + _ABOVE_NOISE * ratio.of_predicted)
     changes = [(line, name, change) for line in lines for name, change in ratio.changes(line).items()]
-    if any(change.tells(2 * len(changes)) for _, _, change in changes):
+    if any(change.tells(4 * len(changes)) for _, _, change in changes):
+        return "disagrees"
+    shapes = [(line, parts) for line in lines for parts in _PARTS]
+    if any(ratio.shape_differs(line, parts, FALSE_ALARM / 4 / len(shapes)) for line, parts in shapes):
         return "disagrees"
     widths = [change for line, name, change in changes if line.height > _STRONG and name == "width at one area"]
     if any(change.size + _RULED_OUT * change.error > _WRONG_WIDTH for change in widths):
@@ -170,17 +196,19 @@ def judge_spectrum(
     *,
     of_predicted: np.ndarray | float = 0.0,
     gain_fitted: bool = False,
+    correlation: float = BIN_CORRELATION,
 ) -> Agreement:
-    """Tests every bin; wide bands, which show a small smooth offset; and the height, width and place of each line.
+    """Tests every bin; wide bands, which show a small smooth offset; and the height, width, place and shape of lines.
 
     `least_error` is the relative error of a Gaussian signal: few trajectories can understate their scatter.
     `of_predicted` is the relative error of a prediction that is itself an estimate.
+    `correlation` is by how much the noise that measured bins share raises the variance of a mean over many.
     """
     measured, error = estimate
     of_measured = np.maximum(error / np.maximum(abs(measured), 1e-300), least_error)
     of_predicted = np.broadcast_to(of_predicted, predicted.shape)
     unbiased = measured / predicted / (1 + of_predicted**2)  # dividing by a noisy number raises the mean
-    ratio = _Ratio(omega, unbiased, of_measured, of_predicted, gain_fitted)
+    ratio = _Ratio(omega, unbiased, of_measured, of_predicted, gain_fitted, correlation)
     relative = np.hypot(of_measured, of_predicted)
 
     verdict = "disagrees" if ratio.bands_differ() else _verdict_on_lines(ratio, predicted)

@@ -61,7 +61,8 @@ def compare_with_data(
     gain_error = 0.0 if data.calibrated else float(spread * np.sqrt(BIN_CORRELATION / len(ratio)))
     gain = 1.0 if data.calibrated else float(ratio.mean())
     of_run = error / run
-    of_data = np.sqrt((_scatter(ratio) ** 2 - of_run**2).clip(0))
+    scatter = _scatter(ratio, apart=2) * (1 + _SCATTER_MARGIN / len(ratio))  # beyond a window's reach
+    of_data = np.sqrt((scatter**2 - of_run**2).clip(0))
     order = slice(None, None, sign)
     estimate = measured[order] / gain, (of_data * abs(measured))[order] / gain
     agreement = judge_spectrum(
@@ -72,6 +73,7 @@ def compare_with_data(
         run[order],
         of_predicted=of_run[order],
         gain_fitted=not data.calibrated,
+        correlation=_correlation(ratio),
     )
     notes = [
         "The data are calibrated, so no gain is fitted. They are shown in quanta, of which shot noise is ½."
@@ -86,14 +88,20 @@ def compare_with_data(
     return agreement, Measurement(gain, gain_error, data.calibrated, len(at)), notes
 
 
-def _scatter(ratio: np.ndarray) -> float:
-    """The relative error of a bin, which a file does not state. It shows between bins beyond a window's reach."""
+def _scatter(ratio: np.ndarray, apart: int) -> float:
+    """The relative error of a bin, which a file does not state, as it shows between bins that are so far apart."""
     roots = np.cbrt(ratio)  # which are normal, with a third of the relative error
-    level = np.maximum(abs(roots[2:]) + abs(roots[:-2]), 1e-300) / 2
-    steps = 3 * abs(roots[2:] - roots[:-2]) / level / np.sqrt(2)
-    typical = np.median(steps) / 0.6745
-    scatter = np.sqrt(np.mean(steps[steps <= _OUTLIER * typical] ** 2))
-    return float(scatter * (1 + _SCATTER_MARGIN / len(ratio)))
+    level = np.maximum(abs(roots[apart:]) + abs(roots[:-apart]), 1e-300) / 2
+    steps = 3 * abs(roots[apart:] - roots[:-apart]) / level / np.sqrt(2)
+    typical = np.median(steps) / 0.6745  # the median of |x| for a standard normal
+    return float(np.sqrt(np.mean(steps[steps <= _OUTLIER * typical] ** 2)))
+
+
+def _correlation(ratio: np.ndarray) -> float:
+    """From 1 for independent points up to a Hann window's. It errs on the high side, by two standard errors."""
+    near, far = _scatter(ratio, apart=1), _scatter(ratio, apart=2)
+    shared = 1 - (near / max(far, 1e-150)) ** 2 + 2 / np.sqrt(len(ratio))
+    return float(np.clip(1 + 2 * shared, 1, BIN_CORRELATION))
 
 
 def _bin_of(omega: np.ndarray, bins: np.ndarray) -> np.ndarray:

@@ -52,6 +52,13 @@ def test_one_wrong_bin_tells_among_large_errors(factor):
     assert verdicts_on([draw], sampled_line(WIDTH)) != ["disagrees"] == verdicts_on([draw], wrong)
 
 
+def test_a_ripple_across_a_line_tells_though_each_bin_hides_it():
+    draw = by_scipy(np.random.default_rng(5), 256)
+    ripple = 1 + 0.06 * np.cos(2 * np.pi * (OMEGA - 1) / 0.44) * (abs(OMEGA - 1) < 0.75)
+    assert verdicts_on([draw], sampled_line(WIDTH)) == ["agrees"]
+    assert verdicts_on([draw], sampled_line(WIDTH) * ripple) == ["disagrees"]
+
+
 def write(path, omega, density, label):
     np.savetxt(path, np.column_stack([omega, density]), delimiter=",", header=f"omega,{label}", comments="")
     return path
