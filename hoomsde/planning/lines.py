@@ -33,11 +33,19 @@ def carrier_of(model: Model, name: str) -> np.ndarray:
     return np.zeros(model.points)
 
 
-def _rows_reaching(problem: Problem, names: Sequence[str]) -> np.ndarray:
-    """The rows of the states that act on these variables, directly or through others."""
+def _rows_reaching(problem: Problem, names: Sequence[str], anywhere: bool) -> np.ndarray:
+    """The rows of the states that act on these variables, directly or through others.
+
+    anywhere: also counts what acts only away from the origin, as z does on z².
+    """
     layout = problem.sde.layout
     seen = np.concatenate([np.arange(layout.size)[layout.rows(name)] for name in names])
-    reachable = algebra.reachable(problem.linearisation()[0])
+    slopes = abs(problem.linearisation()[0])
+    if anywhere:
+        elsewhere = problem.origin * 1.1 + np.linspace(0.37, 0.61, layout.size)
+        with np.errstate(all="ignore"):
+            slopes = slopes + (abs(problem.sde.numeric.jacobian(elsewhere, problem.values)) > 0)
+    reachable = algebra.reachable(slopes)
     return np.flatnonzero(reachable[seen, : problem.sde.state_rows].any(axis=0))
 
 
@@ -64,7 +72,9 @@ class Lines:
         streams = [source_of(problem.sde, name) for name in sources]
         self._model = model
         self._problem = problem
-        self._rows = _rows_reaching(problem, streams)
+        self._rows = _rows_reaching(problem, streams, anywhere=model.hints.far is None and model.hints.scheme != "exact")
+        self.absent = not len(self._rows)
+        """Whether no state acts on the sources. One mode as slow as the run then stands in."""
         self._jacobian = algebra.block(problem.linearisation()[0], self._rows)
         eigenvalues = np.full((1, 1), -1 / duration)
         if len(self._rows):

@@ -13,8 +13,10 @@ from hoomsde.errors import Warnings
 from hoomsde.models import Model
 from hoomsde.models.model import TWIN
 from hoomsde.planning.correlations import squeezing_and_entanglement
+from hoomsde.planning.heavy_tails import review_tails
 from hoomsde.planning.plan import Plan
 from hoomsde.planning.settling import still_changing
+from hoomsde.planning.spectrum_review import review_spectra
 from hoomsde.planning.stepping import Stepping
 from hoomsde.runfile import Setup
 
@@ -38,6 +40,8 @@ def outcome_of(plan: Plan, totals: Totals, warnings: Warnings) -> Outcome:
     unsettled = plan.settling.warning or still_changing(setup, model, plan.lines, datasets, plan.settling.time)
     for doubt in model.review(datasets):
         warnings.add(doubt)
+    for message, _points in review_spectra(plan, datasets, totals) + review_tails(plan, datasets):
+        warnings.add(message)
     if unsettled and plan.averages_asked:
         warnings.add(unsettled)
     return Outcome(datasets, unsettled, _review_step(model, plan.stepping, datasets))

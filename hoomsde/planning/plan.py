@@ -19,6 +19,7 @@ from hoomsde.planning.sampling import count_intervals, sampled_for
 from hoomsde.planning.settling import Settling, choose_settle
 from hoomsde.planning.spectra import Spectra, choose_band, choose_quantities, choose_spectra, lines_of, warn_of_lines
 from hoomsde.planning.stepping import Stepping, choose_scheme, choose_stepping, measured_further
+from hoomsde.planning.survey import band_to_sample, surveyed
 from hoomsde.runfile import Setup
 from integrators import noise
 from integrators.equations.problem import Problem
@@ -78,8 +79,10 @@ def make_plan(
     quantities = choose_quantities(setup, model, in_sweep)
     lines = lines_of(model, quantities, setup.duration)
     spectra = choose_spectra(setup, model, quantities, lines, exact, trajectories)
+    settling = choose_settle(setup, model, lines)
+    spectra = surveyed(setup, model, spectra, lines, settling.time, threshold)
     purpose = sampled_for(setup, model, spectra, exact)
-    intervals = count_intervals(setup, model, lines.band, purpose, warnings)
+    intervals = count_intervals(setup, model, band_to_sample(setup, spectra, lines), purpose, warnings)
 
     # What is stored, and whether the run can hold it.
     keep = size.choose_keep(setup.output, model, trajectories, intervals, in_sweep)
@@ -87,8 +90,7 @@ def make_plan(
     checks.check_start(model, threshold)
     checks.warn_of_angles(setup.output, warnings)
 
-    # When averages begin.
-    settling = choose_settle(setup, model, lines)
+    # Whether averages begin late enough.
     averages_asked = bool(quantities or in_sweep)
     if averages_asked:
         checks.warn_of_averages(setup, model, lines, settling, warnings)

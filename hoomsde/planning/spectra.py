@@ -17,6 +17,7 @@ from hoomsde.models.streams import source_of
 from hoomsde.planning.advice import keys, rounded
 from hoomsde.planning.clock import parts_of
 from hoomsde.planning.lines import Lines, carrier_of
+from hoomsde.planning.power import Power
 from hoomsde.runfile import Setup
 from hoomsde.runfile.section import find_name
 from hoomsde.runfile.settings import OutputSettings, Zoom
@@ -50,6 +51,8 @@ class Spectra(NamedTuple):
     zoom: Zoom | None
     mixed: bool
     """Whether the equations themselves integrate each quantity against the zoom's carrier."""
+    power: Power | None = None
+    """Where their power was measured to lie. None where linear theory can tell."""
 
 
 def choose_quantities(setup: Setup, model: Model, in_sweep: bool) -> list[Quantity]:
@@ -216,20 +219,15 @@ def warn_of_lines(
         return
     segments, quantity = band.segments, spectra.quantities[0]
     half_span = segments.reach * segments.resolution
-    beyond = abs(lines.modes.imag - band.centre) - half_span
-    widths = -2 * lines.modes.real
-    if not spectra.zoom and (beyond > widths).any():
+    if not spectra.zoom and misses_a_line(lines, band):
         remedy = _keys_to_reach(model, quantity, lines, setup.duration)
         warnings.add(
             f"Spectra reach ω = ±{half_span:.3g}, short of a line at "
             f"{abs(lines.modes.imag).max():.3g}. To see it, use {keys(remedy, setup.si)}."
         )
 
-    inside = beyond < 0
-    if not inside.any():
-        return
-    width = max(widths[inside].min(), 0) if lines.stationary else lines.narrowest
-    if width * segments.length * segments.interval >= _LIFETIMES_NEEDED:
+    width = unresolved_width(lines, band)
+    if width is None:
         return
     duration = rounded(settle + 1.2 * _LIFETIMES_WANTED / width, up=True)
     if duration > _OUT_OF_REACH * setup.duration:
@@ -246,6 +244,26 @@ def warn_of_lines(
         f"A line of width {width:.3g} is not resolved by bins of {segments.resolution:.3g}, so it looks lower "
         f"and wider than it is. To resolve it, use {keys(remedy, setup.si)}."
     )
+
+
+def misses_a_line(lines: Lines, band: Band) -> bool:
+    """Whether a line lies more than its width beyond the band."""
+    return bool((_distances_beyond(lines, band) > -2 * lines.modes.real).any())
+
+
+def unresolved_width(lines: Lines, band: Band) -> float | None:
+    """The full width of the narrowest line within the band, if the bins do not resolve it."""
+    inside = _distances_beyond(lines, band) < 0
+    if lines.absent or not inside.any():
+        return None
+    width = max(-2 * lines.modes.real[inside].max(), 0) if lines.stationary else lines.narrowest
+    if width * band.segments.length * band.segments.interval >= _LIFETIMES_NEEDED:
+        return None
+    return width
+
+
+def _distances_beyond(lines: Lines, band: Band) -> np.ndarray:
+    return abs(lines.modes.imag - band.centre) - band.segments.reach * band.segments.resolution
 
 
 def _keys_to_reach(model: Model, quantity: Quantity, lines: Lines, duration: float) -> dict[str, Any]:

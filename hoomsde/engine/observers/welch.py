@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hoomsde.common.dataset import Dataset, Datasets
-from hoomsde.engine.observers import decimation
+from hoomsde.engine.observers import decimation, few_trajectories
 from hoomsde.engine.observers.base import Flight, Frame, Observer, for_loops
-from hoomsde.engine.observers.segments import Segments, droop, independent_segments
+from hoomsde.engine.observers.segments import Segments, droop
 from hoomsde.engine.observers.separation import contrasts, separate_mean
 from hoomsde.engine.observers.tallies import Contribution, Moments, Pooled, Shapes, Totals
 from hoomsde.models.quantities import Quantity
@@ -148,12 +148,21 @@ class Welch(Observer):
             mean = Moments.stored(totals, f"{self._name}/mean").mean
             coherent = (mean[:, :-1] - mean[:, -1:] * density) / self._loss
             datasets[f"coherent/{self._quantity.dataset}"] = Dataset(coherent, units, axes)
-        # One trajectory has no scatter, but a Gaussian signal's is known.
-        variance = np.where(power.count[:, None] == 1, density**2 / independent_segments(band.count), variance)
-        floor = self._floor[:, None]
-        density = np.where(power.count[:, None] > 0, floor + (density - floor) / self._loss, np.nan)
+        if frame.noisy:
+            self._mend_few(density, variance, power.count)
+        floor, least = self._floor[:, None], few_trajectories.least_density(density, power.count, band.count)
+        density = np.where(power.count[:, None] > 0, np.maximum(floor + (density - floor) / self._loss, least), np.nan)
         error = np.sqrt(variance) / self._loss if frame.noisy else np.zeros_like(density)
         return datasets | {
             self._name: Dataset(density, units, axes),
             f"{self._name}_stderr": Dataset(error, units, axes),
         }
+
+    def _mend_few(self, density: np.ndarray, variance: np.ndarray, count: np.ndarray) -> None:
+        """In place, at the points where the `count` of trajectories is too small for them to scatter."""
+        segments, bins = self._band.count, self._mean_bins
+        zero = self._band.segments.reach - self._band.centre_bin
+        for k in np.flatnonzero((count > 0) & (count < few_trajectories.FEW)):
+            if count[k] == 1 and len(bins):
+                density[k, bins] = few_trajectories.without_own_mean(density[k], bins, zero, segments)
+            variance[k] = few_trajectories.pooled_variance(density[k], variance[k], count[k], segments)
