@@ -13,6 +13,10 @@ from hoomsde.results.result import Result, Source, as_result
 _PARAMETERS = ("center", "width", "area", "floor", "skew")
 _WIDTHS_FITTED = 6
 _FEWEST_BINS = 12
+_SMOOTH_ENOUGH = 0.15
+"""The relative error at which a peak and its width can be read off."""
+_MOST_SMOOTHING = 6
+"""Bins on each side."""
 
 
 @dataclass(frozen=True)
@@ -69,12 +73,13 @@ def fit_line(
     if not (error > 0).all():
         raise InputError("A spectrum without noise, or without survivors, has no line shape to fit.")
     bin_width = omega[1] - omega[0]
-    peak, bins_wide = _find_peak(omega, density, error, center, span)
+    smooth, smooth_error = _smoothed(density, error)
+    peak, bins_wide = _find_peak(omega, smooth, smooth_error, center, span)
     half = max(span / 2 / bin_width if span else _WIDTHS_FITTED * bins_wide, _FEWEST_BINS / 2)
     inside = abs(np.arange(len(omega)) - peak) <= half
-    x, y, height = (omega[inside] - omega[peak]) / bin_width, density[inside] / density[peak], density[peak]
-    relative = float(np.sqrt(np.mean((error / density)[inside] ** 2)))
-    values, errors, misfit = _least_squares(x, y, relative, bins_wide)
+    x, y, height = (omega[inside] - omega[peak]) / bin_width, density[inside] / smooth[peak], smooth[peak]
+    relative = float(1 / np.mean((density / error)[inside]))
+    values, errors, misfit = _least_squares(x, y, smooth[inside] / height, relative, bins_wide)
     if values[2] < 4 * errors[2] or values[1] < 2 * errors[1] or abs(values[0]) > 0.9 * half:
         warn("No resolved line stands clear of the noise there. Check center, span and zoom, or run for longer.")
     elif misfit > 1 + 6 / np.sqrt(len(y)):
@@ -86,22 +91,36 @@ def fit_line(
     return LineFit(**named, misfit=misfit, fitted=(result, variable, inside))
 
 
-def _least_squares(x: np.ndarray, y: np.ndarray, relative: float, width: float) -> tuple[np.ndarray, np.ndarray, float]:
-    """The parameters, their errors and the misfit, for a peak of height 1 near x = 0, with x in bins."""
+def _least_squares(
+    x: np.ndarray, y: np.ndarray, smooth: np.ndarray, relative: float, width: float
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The parameters, their errors and the misfit, for a peak of height 1 near x = 0, with x in bins.
+
+    `smooth` is y with less noise, to begin from.
+    """
     from scipy.optimize import least_squares
 
     def model(p: np.ndarray) -> np.ndarray:
         return p[3] + p[2] * windowed_lorentzian(x, p[0], p[1], 2 * np.pi, skew=p[4])
 
     # Errors go with the true value. Weighting by the measured one would favour bins that came out low.
-    values, weights = np.array([0, width, (1 - y.min()) * width / 4, y.min(), 0]), y
+    values, weights = np.array([0, width, (1 - smooth.min()) * width / 4, smooth.min(), 0]), smooth
     bounds = [x[0], 1e-4, -np.inf, -np.inf, -3], [x[-1], np.inf, np.inf, np.inf, 3]
     for _ in range(4):
         fit = least_squares(lambda p, w=weights: (model(p) - y) / (relative * w), values, bounds=bounds, x_scale="jac")
-        values, weights = fit.x, np.maximum(model(fit.x), y.min() / 2)
+        values, weights = fit.x, np.maximum(model(fit.x), smooth.min() / 2)
     misfit = float(np.sqrt(2 * fit.cost / max(len(y) - len(values), 1)))
     variances = np.diag(np.linalg.pinv(fit.jac.T @ fit.jac, rcond=1e-30)) * BIN_CORRELATION
     return values, np.sqrt(abs(variances)) * max(misfit, 1), misfit
+
+
+def _smoothed(density: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Over as many bins as it takes, with few trajectories, for chance not to pass for a peak or for its edge."""
+    relative = 1 / np.mean(density / error)
+    reach = min(int(BIN_CORRELATION * (relative / _SMOOTH_ENOUGH) ** 2 / 2), _MOST_SMOOTHING)
+    weights = np.full(2 * reach + 1, 1 / (2 * reach + 1))
+    mean, mean_error = (np.convolve(np.pad(y, reach, mode="edge"), weights, "valid") for y in (density, error))
+    return mean, mean_error * min(np.sqrt(BIN_CORRELATION / len(weights)), 1)
 
 
 def _find_peak(

@@ -72,7 +72,9 @@ class Lines:
         streams = [source_of(problem.sde, name) for name in sources]
         self._model = model
         self._problem = problem
-        self._rows = _rows_reaching(problem, streams, anywhere=model.hints.far is None and model.hints.scheme != "exact")
+        self._rows = _rows_reaching(
+            problem, streams, anywhere=model.hints.far is None and model.hints.scheme != "exact"
+        )
         self.absent = not len(self._rows)
         """Whether no state acts on the sources. One mode as slow as the run then stands in."""
         self._jacobian = algebra.block(problem.linearisation()[0], self._rows)

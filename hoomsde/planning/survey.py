@@ -13,8 +13,10 @@ import numpy as np
 from hoomsde.engine.job import OPERATIONS_PER_SECOND, TABLE_COST
 from hoomsde.errors import InputError
 from hoomsde.models import Model
+from hoomsde.models.mean_field import rebuilt
 from hoomsde.models.nonlinearity import nonlinearity
 from hoomsde.models.quantities import Quantity
+from hoomsde.models.streams import source_of
 from hoomsde.planning.lines import Lines, carrier_of
 from hoomsde.planning.power import BROAD_TAILS, Power
 from hoomsde.planning.readouts import integral_of, with_readouts, with_twins
@@ -22,13 +24,14 @@ from hoomsde.planning.spectra import Spectra
 from hoomsde.runfile import Setup
 from integrators import SDEError, noise
 from integrators.compiler.blocks import LANES
+from integrators.equations.problem import Problem
 from integrators.equations.signals import read
 from integrators.stepping.ensemble import Clock, Ensemble
 from integrators.stepping.stepper import Stepper
 
 _SEED = 0
 _MOST_POINTS = 8
-_WINDOW, _WINDOWS = 2048, 4
+_WINDOW, _WINDOWS = 1024, 4
 """The steps in a window, and how many are read."""
 _FIRST_RADIANS = 0.1
 """In the first step that is tried, at the fastest rate that is known."""
@@ -36,11 +39,11 @@ _MOST_RADIANS = 0.4
 """In a step that is accepted, at the highest frequency that was found."""
 _SHORTENING = 4
 _MOST_FLIGHTS = 10
-_CHEAP_SECONDS = 0.003
+_CHEAP_SECONDS = 0.001
 """The windows are spread over as much of the run as takes no longer than this."""
 _MOST_SECONDS = 0.3
 """For all flights together, most of it to wait for the run to settle. Work is counted, and not timed."""
-_WINDOWS_IN_A_STRETCH = 32
+_WINDOWS_IN_A_STRETCH = 64
 _NEARLY_LINEAR = 0.02
 """The share of a device's power in further sidebands, below which those beyond its band cannot matter."""
 _ROUNDING = 1e-20
@@ -101,6 +104,14 @@ def _lines_tell_all(setup: Setup, model: Model, lines: Lines) -> bool:
     return bool(nonlinearity(point.problem, variance, 1 / lines.fastest).max() < _NEARLY_LINEAR)
 
 
+def _as_stepped(problem: Problem) -> Problem:
+    """With samples that are the states themselves. Most problems have those, and then the run's own kernel serves."""
+    sde = problem.sde
+    if not (sde.carriers or sde.readings):
+        return problem
+    return problem.for_sde(rebuilt(sde, sde.sides, carriers={}, readings={}))
+
+
 class _Survey:
     """Flies one block of trajectories at each of a few points."""
 
@@ -109,7 +120,7 @@ class _Survey:
     ) -> None:
         self._model = model
         self._quantities = quantities
-        self._problem = with_readouts(model.problem, with_twins(model, quantities))  # the run's own kernel serves
+        self._problem = _as_stepped(with_readouts(model.problem, with_twins(model, quantities)))
         self._duration = setup.duration
         self._settle = settle
         self._threshold = threshold
@@ -214,28 +225,19 @@ class _Survey:
         problem, sde = self._problem, self._problem.sde
         layout = sde.layout
         values = {name: value[point if len(value) > 1 else 0] for name, value in problem.values.items()}
-        stepped = x.copy()
-        stepped[..., sde.state_rows :] = 0
-        for state in sde.states:
-            if state in sde.carriers:
-                turned = layout.take(x, state.name) * np.conj(self._carrier(state.name, point, times))
-                stepped[..., layout.rows(state.name)] = np.stack([turned.real, turned.imag], axis=-1)
-        drift = sde.numeric.drift(stepped, values | self._functions(point, times))
-        diffusion = np.nan_to_num(sde.numeric.diffusion(stepped[:, -1], values))
+        drift = sde.numeric.drift(x, values | self._functions(point, times))
+        diffusion = np.nan_to_num(sde.numeric.diffusion(x[:, -1], values))
 
         signals, floors = [], []
         for quantity in self._quantities:
             name = integral_of(self._model.problem.sde, quantity, mixed=False)
-            value = layout.take(drift, name) * self._carrier(name, point, times)
+            rate = carrier_of(self._model, source_of(self._model.problem.sde, quantity.source))[point]
+            value = layout.take(drift, name) * np.exp(-1j * rate * times)
             signals.append(quantity.weights[0] * value.real + quantity.weights[1] * value.imag)
             white = diffusion[:, layout.rows(name)]
             amplitudes = np.array(quantity.weights)[: white.shape[1]] @ white
             floors.append((abs(amplitudes) ** 2).sum(axis=-1).mean())
         return np.array(signals), np.array(floors)
-
-    def _carrier(self, name: str, point: int, times: np.ndarray) -> np.ndarray:
-        """The phase factor with which a variable is reported."""
-        return np.exp(-1j * carrier_of(self._model, name.removeprefix("integral of "))[point] * times)
 
     def _functions(self, point: int, times: np.ndarray) -> dict[str, np.ndarray]:
         """The coefficients that depend on time."""
