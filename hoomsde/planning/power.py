@@ -8,6 +8,8 @@ from hoomsde.planning.clock import parts_of
 
 BROAD_TAILS = 0.21
 """The share of a Lorentzian that lies beyond three half widths, where linear theory ends a band."""
+MISSED = 1.5 * BROAD_TAILS
+"""With more than this share beyond its band, linear theory has missed something."""
 _LINES_LEFT_OUT = 0.005
 """The share of the power that a band may leave out, beside such tails."""
 _FOLDED = 0.01
@@ -36,6 +38,10 @@ class Power:
     def omega(self) -> np.ndarray:
         return 2 * np.pi * np.fft.fftshift(np.fft.fftfreq(self.density.shape[-1], self.step))
 
+    @property
+    def resolution(self) -> float:
+        return 2 * np.pi / (self.step * self.density.shape[-1])
+
     def at_every_point(self, values: np.ndarray, points: int) -> np.ndarray:
         """`values` (points flown, ...) for all `points`. Each takes the nearest that was flown."""
         return values[abs(np.arange(points)[:, None] - self.points).argmin(axis=1)]
@@ -56,13 +62,20 @@ class Power:
         needed = ((beyond > BROAD_TAILS) | (lines > _LINES_LEFT_OUT)).any(axis=(0, 1))
         return float(abs(self.omega[outermost_first][needed]).max(initial=0))
 
+    def narrowest(self) -> float:
+        """The least width of a Lorentzian with a spectrum's height and area. No less than about a bin."""
+        return 2 / np.pi * self.resolution / max(float(self._shares().max()), 1e-300)
+
+    def resolves(self, width: float) -> bool:
+        return width > _BLUR * self.resolution
+
     def folded(self, centre: float, half_span: float, tick: float) -> np.ndarray:
         """(points flown, quantities): the most that means over a `tick` fold into a band, against what is there."""
         omega = self.omega
         band = centre + np.linspace(-half_span, half_span, _PLACES_IN_A_BAND)
         turns = np.concatenate([np.arange(-_ALIASES, 0), np.arange(1, _ALIASES + 1)])
         aliases = band + 2 * np.pi / tick * turns[:, None]
-        distinct = abs(aliases - band) > _BLUR * (omega[1] - omega[0])
+        distinct = abs(aliases - band) > _BLUR * self.resolution
         # Once the droop is corrected, an alias is lower by the square of the band's frequency over its own.
         droop = np.where(distinct, band**2 / np.maximum(aliases**2, band**2 + 1e-300), 0)
 

@@ -17,7 +17,7 @@ from hoomsde.models.streams import source_of
 from hoomsde.planning.advice import keys, rounded
 from hoomsde.planning.clock import parts_of
 from hoomsde.planning.lines import Lines, carrier_of
-from hoomsde.planning.power import Power
+from hoomsde.planning.power import MISSED, Power
 from hoomsde.runfile import Setup
 from hoomsde.runfile.section import find_name
 from hoomsde.runfile.settings import OutputSettings, Zoom
@@ -39,6 +39,8 @@ _LIFETIMES_NEEDED = 40
 """Segment time × linewidth. The window lowers a peak by 53 over its square: 0.5 % at 100 and 3 % at 40."""
 _OUT_OF_REACH = 1000
 """A run that falls so many times short of resolving a line is not meant to."""
+_CLEARLY = 3
+"""The factor by which a measured width must differ from linear theory's, to overrule it."""
 _WIDTHS_ZOOMED = 40
 _FEWEST_BINS_ZOOMED = 256
 """Of the finest that the run's duration allows."""
@@ -53,6 +55,8 @@ class Spectra(NamedTuple):
     """Whether the equations themselves integrate each quantity against the zoom's carrier."""
     power: Power | None = None
     """Where their power was measured to lie. None where linear theory can tell."""
+    may_filter: bool = True
+    """Whether ticks may be shortened on account of that `power`."""
 
 
 def choose_quantities(setup: Setup, model: Model, in_sweep: bool) -> list[Quantity]:
@@ -173,7 +177,7 @@ def choose_band(
 
     interval = ticks_per_value * clock.tick
     if output.segment is None:
-        length = _segment_for(lines, interval, available)
+        length = _segment_for(_narrowest_line(lines, spectra.power), interval, available)
     else:
         length = _segment_near(output.segment, available, warnings)
     segments = Segments(length, interval)
@@ -187,11 +191,20 @@ def choose_band(
     return Band(first_tick, ticks_per_value, segments, segments.count(available), centre_bin, spectra.mixed)
 
 
-def _segment_for(lines: Lines, interval: float, available: int) -> int:
-    """A length that resolves the narrowest line, and whose halves about fill the `available` values."""
+def _narrowest_line(lines: Lines, power: Power | None) -> float | None:
+    """Its full width, if that is known. Hopping between wells makes a line that linear theory lacks."""
+    if not lines.stable:
+        return None
+    if power is None or _CLEARLY * power.narrowest() > lines.narrowest:
+        return lines.narrowest
+    return power.narrowest() if power.resolves(power.narrowest()) else None
+
+
+def _segment_for(width: float | None, interval: float, available: int) -> int:
+    """A length that resolves a line of that `width`, and whose halves about fill the `available` values."""
     wanted = available / 2
-    if lines.stable:
-        wanted = _LIFETIMES_WANTED / (lines.narrowest * interval)
+    if width:
+        wanted = _LIFETIMES_WANTED / (width * interval)
     halves = max(int(2 * available / max(wanted, _SHORTEST_CHOSEN_SEGMENT)), 2)
     return _fast_length(2 * available // halves)
 
@@ -226,7 +239,7 @@ def warn_of_lines(
             f"{abs(lines.modes.imag).max():.3g}. To see it, use {keys(remedy, setup.si)}."
         )
 
-    width = unresolved_width(lines, band)
+    width = unresolved_width(lines, band, spectra.power)
     if width is None:
         return
     duration = rounded(settle + 1.2 * _LIFETIMES_WANTED / width, up=True)
@@ -251,12 +264,14 @@ def misses_a_line(lines: Lines, band: Band) -> bool:
     return bool((_distances_beyond(lines, band) > -2 * lines.modes.real).any())
 
 
-def unresolved_width(lines: Lines, band: Band) -> float | None:
+def unresolved_width(lines: Lines, band: Band, power: Power | None) -> float | None:
     """The full width of the narrowest line within the band, if the bins do not resolve it."""
     inside = _distances_beyond(lines, band) < 0
     if lines.absent or not inside.any():
         return None
     width = max(-2 * lines.modes.real[inside].max(), 0) if lines.stationary else lines.narrowest
+    if power and power.resolves(power.narrowest()) and power.share_beyond(lines.band).min() > MISSED:
+        width = max(width, power.narrowest())  # the nonlinearity has broadened the line out of all recognition
     if width * band.segments.length * band.segments.interval >= _LIFETIMES_NEEDED:
         return None
     return width

@@ -42,14 +42,16 @@ def review_spectra(plan: Plan, datasets: Datasets, totals: Totals) -> list[Findi
     if band is None or "spectra/omega" not in datasets:
         return []
     foreseen = plan.lines.stable and model.noisy and not plan.setup.pulsed
-    findings = []
+    known_short = foreseen and misses_a_line(plan.lines, band)
+    known_unresolved = foreseen and unresolved_width(plan.lines, band, plan.spectra.power) is not None
+    findings: list[Finding] = []
     for index, quantity in enumerate(plan.spectra.quantities):
         path = f"spectra/{quantity.dataset}"
         density, error = datasets[path].values, datasets[f"{path}_stderr"].values
-        if not (plan.spectra.zoom or (foreseen and misses_a_line(plan.lines, band))):
+        if not (plan.spectra.zoom or known_short):
             findings += _short_band(plan, band, index, _share_missing(plan, band, index, density, error, totals))
         findings += _folding(plan, band, index)
-        if model.noisy and not (plan.setup.pulsed or (foreseen and unresolved_width(plan.lines, band) is not None)):
+        if model.noisy and not (plan.setup.pulsed or known_unresolved):
             findings += _narrow_lines(plan, band, quantity, density, error)
     return findings
 
@@ -137,9 +139,12 @@ def _folding(plan: Plan, band: Band, index: int) -> Iterator[Finding]:
         return
     good = power.tick_without_folding(band.centre, half_span, tick, tick)
     size = f"{folded.max():.0%}" if folded.max() < 1 else "more than its own height"
+    remedy = f"Use {keys({'run.step': rounded(good)}, plan.setup.si)}"
+    if not plan.spectra.may_filter:
+        remedy = "Leave output.segment out, which makes room for a filter"
     message = (
         f"Power from beyond the band folds into the spectrum of {plan.spectra.quantities[index].name}, and raises "
-        f"parts of it by {size}, so it may show false lines. Use {keys({'run.step': rounded(good)}, plan.setup.si)}."
+        f"parts of it by {size}, so it may show false lines. {remedy}."
     )
     yield message, np.flatnonzero(folded > _VISIBLY_FOLDED)
 
@@ -169,7 +174,9 @@ def narrow_peak(density: np.ndarray, error: np.ndarray) -> int | None:
         return None
     centres = np.flatnonzero(density[_SURROUNDINGS:-_SURROUNDINGS] > _FAINT_PEAK * density.max())
     near = sliding_window_view(density / density.max(), len(distance))[centres]
-    errors = sliding_window_view(error / density.max(), len(distance))[centres]
+    # With few trajectories, the errors beside a tall line go with its height. Their own size is what counts here.
+    relative = np.median(error[density > 0] / density[density > 0])
+    errors = np.minimum(sliding_window_view(error / density.max(), len(distance))[centres], relative * abs(near))
     in_core, in_wings = distance <= _CORE, (distance > _CORE) & (distance <= _WINGS)
 
     above = near - np.median(near[:, distance > _WINGS], axis=1, keepdims=True)

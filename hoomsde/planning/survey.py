@@ -11,6 +11,7 @@ from contextlib import suppress
 import numpy as np
 
 from hoomsde.engine.job import OPERATIONS_PER_SECOND, TABLE_COST
+from hoomsde.engine.observers import decimation
 from hoomsde.errors import InputError
 from hoomsde.models import Model
 from hoomsde.models.mean_field import rebuilt
@@ -18,7 +19,7 @@ from hoomsde.models.nonlinearity import nonlinearity
 from hoomsde.models.quantities import Quantity
 from hoomsde.models.streams import source_of
 from hoomsde.planning.lines import Lines, carrier_of
-from hoomsde.planning.power import BROAD_TAILS, Power
+from hoomsde.planning.power import MISSED, Power
 from hoomsde.planning.readouts import integral_of, with_readouts, with_twins
 from hoomsde.planning.spectra import Spectra
 from hoomsde.runfile import Setup
@@ -48,7 +49,6 @@ _NEARLY_LINEAR = 0.02
 """The share of a device's power in further sidebands, below which those beyond its band cannot matter."""
 _ROUNDING = 1e-20
 """Against a quantity's mean square, a power that is no more than rounding."""
-_MISSED_BY_A_DEVICE = 1.5 * BROAD_TAILS
 
 
 def surveyed(setup: Setup, model: Model, spectra: Spectra, lines: Lines, settle: float, threshold: float) -> Spectra:
@@ -64,8 +64,18 @@ def surveyed(setup: Setup, model: Model, spectra: Spectra, lines: Lines, settle:
         return spectra
     survey = _Survey(setup, model, spectra.quantities, settle, threshold)
     with suppress(SDEError):  # the choice of a step will say what is wrong with these equations
-        return spectra._replace(power=survey.measure(max(float(abs(lines.modes).max()), model.hints.signal_rate)))
+        power = survey.measure(max(float(abs(lines.modes).max()), model.hints.signal_rate))
+        return spectra._replace(power=power, may_filter=bool(spectra.zoom) or _room_to_filter(setup, settle))
     return spectra
+
+
+def _room_to_filter(setup: Setup, settle: float) -> bool:
+    """A filter uses up a few samples, which a given segment may need: that of a result that is extended, say."""
+    segment, interval = setup.output.segment, setup.run.sample_interval
+    if not (segment and interval):
+        return True
+    samples = int((setup.duration - settle) / interval + 1e-6)
+    return not samples - (decimation.TAPS - 1) < segment <= samples
 
 
 def band_to_sample(setup: Setup, spectra: Spectra, lines: Lines) -> float:
@@ -74,7 +84,7 @@ def band_to_sample(setup: Setup, spectra: Spectra, lines: Lines) -> float:
     if power is None or spectra.zoom:
         return lines.band
     # A device's band ends at its second sidebands on purpose, so fainter ones beyond do not widen it.
-    if setup.device and power.share_beyond(lines.band).max() < _MISSED_BY_A_DEVICE:
+    if setup.device and power.share_beyond(lines.band).max() < MISSED:
         return lines.band
     return max(lines.band, power.reach())
 

@@ -82,9 +82,11 @@ def _limits_of_spectra(model: Model, spectra: Spectra, lines: Lines, interval: f
     of_a_state = any(source_of(sde, quantity.source) in states for quantity in spectra.quantities)
     oversampling = 2 if spectra.zoom or of_a_state else 1
     tick = min(tick, np.pi / 2 / edge / oversampling)
-    if spectra.power:
+    if spectra.power and spectra.may_filter:
         centre = spectra.zoom.center if spectra.zoom else 0.0
         tick = spectra.power.tick_without_folding(centre, half_span, interval, tick)
+    elif spectra.power and not of_a_state:  # a given segment needs every sample
+        tick = interval
     if of_a_state and model.noisy:
         return Limits(tick, math.sqrt(12 * TAIL_ERROR / (edge * half_span)))
     return Limits(tick, math.inf)

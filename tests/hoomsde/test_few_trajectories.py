@@ -34,7 +34,7 @@ def test_densities_are_positive_and_errors_are_of_the_right_size(trajectories, d
 
 @pytest.mark.parametrize("duration", [4000, 8000])
 def test_the_bins_that_lose_a_lone_trajectorys_mean_are_not_low(duration):
-    spectra = [few(1, duration, seed).spectra for seed in range(20)]
+    spectra = [few(1, duration, seed).spectra for seed in range(40)]
     middle = len(spectra[0]["omega"]) // 2
     at_zero = np.array([each["a_out"][middle - 1 : middle + 2].mean() for each in spectra])
     error = at_zero.std() / np.sqrt(len(at_zero))
