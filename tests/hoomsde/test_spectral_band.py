@@ -139,3 +139,11 @@ def test_a_lasing_line_narrower_than_a_bin_is_warned_of_and_a_resolved_one_is_no
 def test_a_line_is_narrow_by_its_wings_wherever_it_falls_between_bins(offset, width, narrow):
     density = 1e-3 + windowed_lorentzian(np.arange(-100, 101), offset, width, 2 * np.pi)
     assert (narrow_peak(density, 0.03 * density) is not None) == narrow
+
+
+def test_the_line_of_hopping_between_wells_is_resolved():
+    """It is about 0.1 wide, where linear theory knows only of one that is 4 wide."""
+    sde = SDE({x: (x - x**3) * dt + 0.5 * dW}, [dW])
+    run = {"duration": 2000, "settle": 100, "trajectories": 16, "seed": 2, "step": 0.02}
+    spectra = hoomsde.run(hoomsde.custom(sde, {}, {x: 1}, run=run, output={"spectra": ["x"]})).spectra
+    assert (spectra["x"] > spectra["x"].max() / 2).sum() > 6
