@@ -43,15 +43,15 @@ def sampled_for(setup: Setup, model: Model, spectra: Spectra, exact: bool) -> st
     return "paths"
 
 
-def count_intervals(setup: Setup, model: Model, lines: Lines, purpose: str, warnings: Warnings) -> int:
+def count_intervals(setup: Setup, model: Model, lines: Lines, band: float, purpose: str, warnings: Warnings) -> int:
     """How many sample intervals the run has.
 
-    lines: whose band says up to which frequency there is something to see.
+    band: the frequency up to which there is something to see.
     purpose: from `sampled_for`.
     """
     run, duration = setup.run, setup.duration
     if run.sample_interval is None:
-        count = _count_for_band(model, duration, lines.band, purpose)
+        count = _count_for_band(model, duration, band, purpose)
         if run.step is not None:
             count = _keeping_the_step(count, parts_of(duration, run.step))
     else:
