@@ -48,7 +48,8 @@ def find_saturation(result: Result, origin: Origin, name: str, grew: bool) -> Sa
     # Trajectories at rest on different branches differ in position alone, so velocity tells if they swing.
     swing = paths.var(axis=1) if len(paths) else power
     if len(paths) and name in mirrors:
-        swing = 2 * (paths.imag - mirrors[name].gamma_m / (2 * mirrors[name].omega_m) * paths.real) ** 2
+        tilt = mirrors[name].gamma_m / (2 * mirrors[name].omega_m) if mirrors[name].rotating else 0.0
+        swing = 2 * (paths.imag - tilt * paths.real) ** 2
     elif name in mirrors and origin.rate > 0 and not origin.oscillates(name):
         return None  # a static instability parts them so, and none was kept to tell by
     thermal = max(thermal_power(setup, name), origin.model.start.variance[name][0] if len(mirrors) > 1 else 0)

@@ -35,6 +35,10 @@ def of_theory(report: dict[str, Any], si: bool) -> str:
     facts += [[f"least variance of {name}", number(value, 7)] for name, value in report["squeezing"].items()]
     for one, others in report["entanglement"].items():
         facts += [[f"entanglement of {one} and {other}", number(value, 7)] for other, value in others.items()]
+    for key, label in ("x_zpf", "x_zpf"), ("rms_displacement", "rms displacement"):
+        facts += [[f"{label} of {name}", f"{number(value, 7)} m"] for name, value in report.get(key, {}).items()]
+    for name, (low, high) in report.get("damping_band", {}).items():
+        facts += [[f"structural damping of {name} holds", f"from ω = {number(low, 4)} to {number(high, 4)}"]]
     facts += [[f"mean of {name}", f"{complex(*pair):.7g}"] for name, pair in report["means"].items()]
     facts += [[name, number(report[name], 7)] for name in ("n_bar", "m_bar", "n_thermal") if name in report]
     facts += [["roots", ", ".join(number(root, 7) for root in report["roots"])]] if "roots" in report else []

@@ -11,12 +11,14 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from hoomsde.device.damping import USUAL_BAND, VISCOUS, Band, Bath, relaxation_rates, structural_bath
 from hoomsde.device.drives import Drive
 from hoomsde.device.operators import Operator, operator
 from hoomsde.device.system import Numbers, System
 from hoomsde.errors import InputError
 
 T = TypeVar("T")
+HBAR = 6.62607015e-34 / (2 * np.pi)
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,53 @@ class Mechanics:
     n_thermal: float = 0.0
     heating: float = 0.0
     heating_time: float | None = None
+    damping: str | None = None
+    """One of `DAMPINGS`. None is "rotating" too, but by default and not by choice."""
+    damping_band: Band = USUAL_BAND
+    mass: float | None = None
+    """In kilograms."""
+
+    @property
+    def rotating(self) -> bool:
+        """Whether its bath is the rotating-wave one, which damps position and momentum alike."""
+        return self.damping in (None, "rotating")
+
+    @property
+    def elements(self) -> int:
+        """How many Maxwell elements its bath has."""
+        return len(relaxation_rates(self.damping_band)) if self.damping == "structural" else 0
+
+    @cached_property
+    def bath(self) -> Bath:
+        """Unless it is `rotating`."""
+        if self.damping == "structural":
+            return structural_bath(self.gamma_m / self.omega_m, self.damping_band)
+        return VISCOUS
+
+    @property
+    def static_stiffness(self) -> Numbers:
+        """Against that at Ω."""
+        return 1 - self.gamma_m / self.omega_m * self.bath.softening
+
+    @property
+    def static_frequency(self) -> Numbers:
+        """A constant force F holds it at b = F over this."""
+        return self.omega_m - 0.5j * self.gamma_m if self.rotating else self.omega_m * self.static_stiffness
+
+    @property
+    def x_zpf(self) -> Numbers:
+        """√(ħ/2mΩ) in metres, or None without a mass."""
+        return None if self.mass is None else np.sqrt(HBAR / (2 * self.mass * self.omega_m))
+
+    @property
+    def numbers(self) -> dict[str, Numbers]:
+        """The value of each symbol in its equations."""
+        numbers = {key: getattr(self, key) for key in ("omega_m", "gamma_m", "n_thermal")}
+        if not self.rotating:
+            numbers |= {"dashpot": self.bath.dashpot, "softening": self.bath.softening}
+        for k in range(self.elements):
+            numbers |= {f"weight {k}": self.bath.weights[..., k][()], f"relaxation {k}": self.bath.rates[k]}
+        return numbers
 
 
 class Term(NamedTuple):
@@ -81,6 +130,8 @@ class Structure(NamedTuple):
     terms: tuple[tuple[str, Operator], ...]
     heated: tuple[str, ...]
     phase_noise: bool
+    real_baths: tuple[tuple[str, int], ...] = ()
+    """Each mirror whose damping is viscous or structural, with the number of its Maxwell elements."""
 
     @property
     def lasers(self) -> list[tuple[str, ...]]:
@@ -148,6 +199,7 @@ class Device:
             tuple((term.kind, term.operator) for term in self.terms),
             tuple(mirror.name for mirror in self.mechanics if mirror.heating_time is not None),
             self.linewidth is not None,
+            tuple((mirror.name, mirror.elements) for mirror in self.mechanics if not mirror.rotating),
         )
 
     @property
@@ -158,7 +210,7 @@ class Device:
             keys = "kappa", "detuning", "eta", "n_port", "n_loss"
             numbers |= {f"{cavity.name}.{key}": getattr(cavity, key) for key in keys}
         for mirror in self.mechanics:
-            numbers |= {f"{mirror.name}.{key}": getattr(mirror, key) for key in ("omega_m", "gamma_m", "n_thermal")}
+            numbers |= {f"{mirror.name}.{key}": value for key, value in mirror.numbers.items()}
         return numbers | {f"{term.kind}.{k}": term.strength for k, term in enumerate(self.terms)}
 
     @property
@@ -176,12 +228,19 @@ class Device:
 
     @property
     def beyond_one_pair(self) -> str | None:
-        """What it has besides one cavity and one mirror joined by g0, if anything."""
+        """What it has besides one cavity and one mirror joined by g0, with the rotating-wave bath, if anything."""
         if len(self.cavities) != 1 or len(self.mechanics) != 1:
             cavities, mirrors = len(self.cavities), len(self.mechanics)
             return f"{cavities} {'cavity' if cavities == 1 else 'cavities'} and {mirrors} mechanical mode(s)"
+        if self.real_damping:
+            return self.real_damping
         others = [term.kind for term in self.terms if np.any(term.strength) and term.kind != "g0"]
         return f"a {others[0]} term".replace("term term", "[[term]]") if others else None
+
+    @property
+    def real_damping(self) -> str | None:
+        """The first key, if any, that asks for another bath than the rotating-wave one."""
+        return next((f'damping = "{mirror.damping}"' for mirror in self.mechanics if not mirror.rotating), None)
 
     @property
     def technical_noise(self) -> str | None:
@@ -196,6 +255,8 @@ class Device:
     @cached_property
     def system(self) -> System:
         """The device in the paper's terms. Raises InputError if it is more than those can hold."""
+        if key := self.real_damping:
+            raise InputError(f"The paper's formulas have the rotating-wave bath, and cannot hold {key}. Remove that.")
         if extra := self.beyond_one_pair:
             raise InputError(f"This needs one cavity and one mirror, joined by g0 alone, but the device has {extra}.")
         (a,), (b,), g0 = self.cavities, self.mechanics, sum(term.strength.real for term in self.terms)

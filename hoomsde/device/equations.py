@@ -1,6 +1,8 @@
 """A device's Langevin equations, derived from its Hamiltonian and its baths.
 
 dz = [−i ∂H/∂z* − (rate/2) z] dt − √rate dZ
+
+That is the rotating-wave bath. A viscous or structural one has `_real_bath` in place of the last two terms.
 """
 
 from functools import cache
@@ -32,6 +34,11 @@ def output(name: str) -> sp.Symbol:
 def hot_phonons(name: str) -> str:
     """The name of what absorption adds to a mirror's bath."""
     return f"{name}_hot"
+
+
+def element(mirror: str, k: int) -> sp.Symbol:
+    """The extension of a Maxwell element's spring, scaled so that its thermal variance is n + ½, as that of X is."""
+    return sp.Symbol(f"element {k} of {mirror}", real=True)
 
 
 def noise(name: str) -> sp.Symbol:
@@ -92,6 +99,43 @@ def bath(structure: Structure, name: str) -> sp.Expr:
     return number(f"{name}.n_thermal")
 
 
+def _real_bath(name: str, elements: int, velocity: sp.Expr, noisy: bool) -> tuple[Sides, list[sp.Symbol]]:
+    """What it adds to the side of the mirror, the sides of its elements uₖ, and its noises. `velocity` is dX/dt.
+
+    dP  += [Γ softening X − Γ dashpot P − Ω Σ √(φ wₖ) uₖ] dt + √(2 Γ dashpot (n + ½)) dW
+    duₖ  = √(φ wₖ) dX − Ω rₖ uₖ dt + √(2 Ω rₖ (n + ½)) dWₖ
+    """
+    omega, gamma, thermal, dashpot, softening = _numbers(name, "omega_m gamma_m n_thermal dashpot softening")
+    b = mode(name)
+    noises = []
+
+    def kick(label: str, rate: sp.Expr) -> sp.Expr:
+        if not noisy:
+            return sp.S.Zero
+        noises.append(sp.Symbol(f"dW {label}", real=True))
+        return sqrt(rate) * sqrt(thermal + HALF) * noises[-1]
+
+    # Im b is P/√2.
+    push = -gamma * dashpot * sp.im(b, evaluate=False) * dt + kick(name, gamma * dashpot)
+    if elements:
+        push += gamma * softening * sp.re(b, evaluate=False) * dt
+    sides = {}
+    for k in range(elements):
+        u = element(name, k)
+        coupling = sqrt(gamma * number(f"{name}.weight {k}") / omega)
+        rate = omega * number(f"{name}.relaxation {k}")
+        push -= omega * coupling / sqrt(2) * u * dt
+        sides[u] = (coupling * velocity - rate * u) * dt + kick(u.name, 2 * rate)
+    return {b: I * push} | sides, noises
+
+
+def _velocity(energy: sp.Expr, name: str, names: tuple[str, ...]) -> sp.Expr:
+    """dX/dt = ∂H/∂P, in which all that depends on the position alone cancels."""
+    slope = sp.expand(gradient(energy, partner(name)) - gradient(energy, mode(name)))
+    conjugates = {partner(other): sp.conjugate(mode(other)) for other in names}
+    return sp.im(slope.xreplace(conjugates)) / sqrt(2)
+
+
 def _output_field(structure: Structure, name: str, noisy: bool) -> sp.Expr:
     """a_out dt at the detector. The port's noise is a share of what drove the cavity, and a rest that did not."""
     kappa, eta, alpha, n_port, n_loss = _numbers(name, "kappa eta alpha n_port n_loss")
@@ -115,19 +159,29 @@ def on_paths(expr: sp.Expr, names: tuple[str, ...]) -> sp.Expr:
 
 @cache
 def langevin(structure: Structure, order: Order, noisy: bool, turning: tuple[str, ...] = ()) -> SDE:
-    """The modes are the states, and the output fields are the integrals.
+    """The modes and any Maxwell elements are the states, and the output fields are the integrals.
 
     In "classical" order the drift is that of the noise-free motion. The cavities in `turning` are in a tone's frame.
     """
     names, energy = structure.cavities + structure.mechanics, hamiltonian(structure, order)
-    sides, noises = {}, []
+    real_baths = dict(structure.real_baths)
+    sides: Sides = {}
+    elements: Sides = {}
+    noises = []
     for name in names:
         rate, force = decay_rate(structure, name), on_paths(gradient(energy, partner(name)), names)
-        sides[mode(name)] = (sp.Add(*(-I * term for term in sp.Add.make_args(force))) - rate / 2 * mode(name)) * dt
+        undamped = sp.Add(*(-I * term for term in sp.Add.make_args(force)))
+        if name in real_baths:
+            added, own_noises = _real_bath(name, real_baths[name], _velocity(energy, name, names), noisy)
+            sides[mode(name)] = undamped * dt + added.pop(mode(name))
+            elements |= added
+            noises += own_noises
+            continue
+        sides[mode(name)] = (undamped - rate / 2 * mode(name)) * dt
         if noisy:
             sides[mode(name)] -= sqrt(rate) * sqrt(bath(structure, name) + HALF) * noise(name)
             noises.append(noise(name))
     noises += [noise(f"{name}_out") for name in structure.cavities if noisy]
     fields = {output(name): _output_field(structure, name, noisy) for name in structure.cavities}
     carriers = {symbol(name): number(f"{name}.frame") for name in turning for symbol in (mode, output)}
-    return SDE(sides, noises, integrals=fields, carriers=carriers)
+    return SDE(sides | elements, noises, integrals=fields, carriers=carriers)

@@ -12,6 +12,7 @@ from hoomsde.errors import InputError
 from integrators.linear.algebra import solve_each
 from integrators.linear.newton import newton
 
+_NO_NUMBERS = ("drive", "damping_band")
 _BALANCED = 1e-9
 """The largest mismatch that passes for a solution, as a share of the photons or the position."""
 _DIFFERENCE = 1e-7
@@ -60,7 +61,7 @@ def locked(device: Device, names: Collection[str], key: str) -> Device:
 def _numbers(device: Device) -> list[Any]:
     """Every field that may be an array, among others that have no shape."""
     modes: list[Any] = [*device.cavities, *device.mechanics]
-    numbers = [getattr(mode, field.name) for mode in modes for field in fields(mode) if field.name != "drive"]
+    numbers = [getattr(mode, field.name) for mode in modes for field in fields(mode) if field.name not in _NO_NUMBERS]
     numbers += [term.strength for term in device.terms]
     for cavity in device.cavities:
         for tone in cavity.drive.tones:
@@ -103,7 +104,7 @@ class _Statics:
         # Without the nonlinear terms, the amplitudes of all modes change at −i times this matrix.
         linear = -(terms["hopping"] + terms["hopping"].mT).astype(complex)
         own = [-cavity.detuning - 0.5j * cavity.kappa for cavity in device.cavities]
-        own += [mirror.omega_m - 0.5j * mirror.gamma_m for mirror in device.mechanics]
+        own += [mirror.static_frequency for mirror in device.mechanics]
         for k, frequency in enumerate(own):
             linear[:, k, k] += frequency
 

@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from hoomsde.device.device import Cavity, Device, of_mode
+from hoomsde.device.device import Cavity, Device, of_mode, over_points
 from hoomsde.device.operating_point import OperatingPoint
 from hoomsde.device.system import Numbers
 from hoomsde.models.mean_field import States
@@ -26,7 +26,7 @@ def hints_for(
         detuning = of_mode(devices, name, "detuning")
         kappa = of_mode(devices, name, "kappa")
         edge = max(edge, (abs(detuning) + abs(frames.get(name, 0.0)) + 2 * fastest_mirror + 1.5 * kappa).max())
-    hints = Hints(band=float(edge), least_band=float(1.25 * fastest_mirror))
+    hints = Hints(band=float(edge), least_band=float(1.25 * fastest_mirror), creep=_creep(devices))
     if not duration:
         return hints
 
@@ -40,6 +40,18 @@ def hints_for(
         far=_far(devices, point),
         dark=_dark(devices, point, duration, brightest),
     )
+
+
+def _creep(devices: Sequence[Device]) -> np.ndarray | None:
+    rates = []
+    for name, elements in devices[0].structure.real_baths:
+        omega = of_mode(devices, name, "omega_m")
+        rates += [omega * _relaxation(devices, name, k) for k in range(elements)]
+    return np.column_stack(rates) if rates else None
+
+
+def _relaxation(devices: Sequence[Device], mirror: str, element: int) -> np.ndarray:
+    return over_points(devices, lambda device: device.mode(mirror).bath.rates[element])
 
 
 def _brightest(device: Device) -> Numbers:

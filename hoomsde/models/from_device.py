@@ -1,6 +1,6 @@
 """Device → Model: the untruncated equations, in symmetric order."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -10,9 +10,9 @@ from hoomsde.device.equations import hot_phonons, langevin, output
 from hoomsde.device.steady_state import drives_of, operating_point_of
 from hoomsde.models.connect import connect
 from hoomsde.models.device_hints import hints_for
-from hoomsde.models.model import Model, Ports
+from hoomsde.models.model import Model, Ports, Start
 from hoomsde.models.signals import Output, Signal, WhiteNoise, low_pass
-from hoomsde.models.starts import settled_start, thermal_start
+from hoomsde.models.starts import settled_start, thermal_start, with_thermal_elements
 from integrators.equations.problem import Problem
 
 
@@ -44,14 +44,13 @@ def from_device(
     sde = langevin(first.structure, "symmetric", True, tuple(frames)) if noisy else mean_field
     find_operating_point = partial(operating_point_of, turned, upper, start)
     point = find_operating_point(mean_field, values)
-    baths = {name: of_mode(turned, name, "n_thermal") for name in first.modes}
     fields = tuple(output(name).name for name in first.structure.cavities)
     inputs = tuple(name for name in first.numbers if not np.iscomplexobj(numbers[name]))
     model = Model(
         "nonlinear",
         Problem(sde, values, numbers | point.rest),
         point,
-        settled_start if noisy and settled else partial(thermal_start, baths),
+        settled_start if noisy and settled else _thermal(turned),
         first.modes,
         variables=(*first.modes, *fields),
         fields=fields,
@@ -61,6 +60,16 @@ def from_device(
         hints=hints_for(turned, frames, point, duration),
     )
     return connect(model, *_heating(turned), *(_laser_noise(turned) if noisy else ()))
+
+
+def _thermal(devices: Sequence[Device]) -> Callable[[Model], Start]:
+    baths = {name: of_mode(devices, name, "n_thermal") for name in devices[0].modes}
+    structural = {
+        name: (elements, of_mode(devices, name, "static_stiffness"))
+        for name, elements in devices[0].structure.real_baths
+        if elements
+    }
+    return partial(with_thermal_elements, structural, baths) if structural else partial(thermal_start, baths)
 
 
 def frames_of(devices: Sequence[Device]) -> dict[str, np.ndarray]:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hoomsde.common.dataset import Datasets
+from hoomsde.device.damping import without_creep
 from hoomsde.device.operating_point import OperatingPoint
 from hoomsde.models.mean_field import States, with_means
 from hoomsde.models.signals import Signal
@@ -66,6 +67,8 @@ class Hints(NamedTuple):
     """Whether small fluctuations of its modes decay or grow as those about the operating point do."""
     averaged: bool = False
     """Whether its steps pass over the oscillations that its carriers stand for."""
+    creep: np.ndarray | None = None
+    """(points, elements): the rates at which the Maxwell elements of its baths relax, if it has any."""
 
 
 class Ports(NamedTuple):
@@ -154,6 +157,10 @@ class Model:
     @property
     def noisy(self) -> bool:
         return bool(self.noises)
+
+    def without_creep(self, exponents: np.ndarray) -> np.ndarray:
+        """Its `exponents` (points, n), with those of its baths' own states replaced by the leading other one."""
+        return exponents if self.hints.creep is None else without_creep(exponents, self.hints.creep)
 
     @cached_property
     def start(self) -> Start:

@@ -77,6 +77,11 @@ def in_positive_p(model: Model, devices: Sequence[Device], duration: float | Non
     The gauge is chosen for a run of that `duration`, and for whether the photons of temporal modes are `counted`.
     """
     assert model.ports
+    if key := devices[0].real_damping:
+        raise InputError(
+            f"Positive-P has the rotating-wave bath, and cannot hold {key}. "
+            'Remove that, or use model.representation = "wigner".'
+        )
     ports = model.ports
     for signal in ports.signals:
         if signal.form.reads and not signal.form.of_mean_field:

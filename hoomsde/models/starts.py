@@ -1,7 +1,10 @@
 """Gaussian starts about the operating point."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from hoomsde.device.equations import element
 from hoomsde.errors import InputError
 from hoomsde.models.mean_field import States
 from hoomsde.models.model import Model, Start
@@ -29,6 +32,31 @@ def thermal_start(baths: States, model: Model) -> Start:
         return states
 
     return Start(draw, 2 * len(spread), variance)
+
+
+def with_thermal_elements(mirrors: Mapping[str, tuple[int, np.ndarray]], baths: States, model: Model) -> Start:
+    """`thermal_start`, with structural baths in equilibrium too, which the slowest elements would take long to reach.
+
+    `mirrors` gives the number of each one's Maxwell elements, and its static stiffness, which sets the spread of X.
+    """
+    start = thermal_start(baths, model)
+    centre = model.operating_point.named(model.operating_point.start)
+
+    def draw(points: np.ndarray, normals: np.ndarray) -> States:
+        states = start.draw(points, normals[: start.normals])
+        further = iter(normals[start.normals :])
+        for name, (elements, stiffness) in mirrors.items():
+            offset = (states[name] - centre[name][points]).real
+            states[name] = states[name] + offset * (stiffness[points] ** -0.5 - 1)
+            for k in range(elements):
+                own = element(name, k).name
+                states[own] = states[own] + np.sqrt(start.variance[name][points]) * next(further)
+        return states
+
+    variance = dict(start.variance)
+    for name, (_, stiffness) in mirrors.items():
+        variance[name] = variance[name] * (1 + 1 / stiffness) / 2
+    return Start(draw, start.normals + sum(elements for elements, _ in mirrors.values()), variance)
 
 
 def settled_start(model: Model) -> Start:

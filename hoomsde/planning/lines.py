@@ -47,9 +47,10 @@ def _floquet_rates(model: Model) -> np.ndarray | None:
     if point.orbits is None or point.static or not model.hints.shares_stability:
         return None
     try:
-        return np.array([point.linear.at(k).exponents.real for k in range(model.points)])
+        exponents = np.array([point.linear.at(k).exponents for k in range(model.points)])
     except SDEError:  # too many harmonics: the time mean of the equations must do
         return None
+    return model.without_creep(exponents).real
 
 
 class Lines:
@@ -68,7 +69,7 @@ class Lines:
         self._jacobian = algebra.block(problem.linearisation()[0], self._rows)
         eigenvalues = np.full((1, 1), -1 / duration)
         if len(self._rows):
-            eigenvalues = algebra.eigenvalues(self._jacobian)
+            eigenvalues = model.without_creep(algebra.eigenvalues(self._jacobian))
 
         on_orbit = _floquet_rates(model)
         self._on_orbit = on_orbit is not None

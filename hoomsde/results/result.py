@@ -159,6 +159,40 @@ class Result:
             error = values / np.sqrt(np.maximum(self["remaining"] - 1, 1))
         return values - self._vacuum(variable), error[()]
 
+    def metres(self, mirror: str | None = None) -> float:
+        """How many metres a unit of the position X is: √2 x_zpf. The `mirror` is by default the first."""
+        device, name = self.setup.device, self._mirror(mirror)
+        assert device
+        if self.kind != "run":
+            raise InputError("Metres need one run. Of a sweep, result.point(i, …) gives one.")
+        if device.mode(name).mass is None:
+            raise InputError(f'Metres need the mass of {name}. Give it in the run file, as in mass = "40 ng".')
+        return float(np.sqrt(2) * device.mode(name).x_zpf)
+
+    def position(self, mirror: str | None = None) -> np.ndarray:
+        """(keep, samples): a mirror's position in metres, along the trajectories that were kept."""
+        return self.metres(mirror) * np.sqrt(2) * self[f"trajectories/{self._mirror(mirror)}"].real
+
+    def position_spectrum(self, mirror: str | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The two-sided density of a mirror's position in m²/Hz, and its error, at `spectra["omega"]`.
+
+        The run must have asked for it, with "x" or "x_NAME" in output.spectra. A one-sided density is twice as high.
+        """
+        scale, name = self.metres(mirror) ** 2, self._mirror(mirror)
+        mirrors = self.roles.mirrors
+        short = name == mirrors[0] and "x" not in self.roles.modes
+        for path in [f"spectra/x_{name}", *(["spectra/x"] if short else [])]:
+            if path in self:
+                return scale * self[path], scale * self[f"{path}_stderr"]
+        key = "x" if short else f"x_{name}"
+        raise InputError(f'The run took no spectrum of the position of {name}. Add "{key}" to output.spectra.')
+
+    def _mirror(self, name: str | None) -> str:
+        mirrors = self.roles.mirrors
+        if not mirrors or name not in (None, *mirrors):
+            raise InputError(f"The result has no mirror {name or 'at all'}. It has {', '.join(self.roles.modes)}.")
+        return name or mirrors[0]
+
     def point(self, *index: int) -> "Result":
         """The run at one point of a sweep, given its place along each axis."""
         if self.kind != "sweep" or len(index) != self["summary/plan"].ndim:

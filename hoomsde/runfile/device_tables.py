@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hoomsde.device.device import Cavity, Device, Mechanics, Term, standard_operator
+from hoomsde.device.damping import DAMPINGS, USUAL_BAND, Band
+from hoomsde.device.device import HBAR, Cavity, Device, Mechanics, Term, standard_operator
 from hoomsde.device.drives import Drive
 from hoomsde.device.locking import locked
 from hoomsde.device.operators import Operator, adjoint, spelt
@@ -20,10 +21,13 @@ from hoomsde.runfile.section import Section, UnitSystem
 from hoomsde.runfile.sources import Sources
 from hoomsde.runfile.varied import plain_number
 
-_HBAR = 6.62607015e-34 / math.tau
 _BOLTZMANN = 1.380649e-23
 _LIGHT_SPEED = 299_792_458.0
 _COUPLING_KEYS = ("g0", "g2", "hopping")
+_WIDEST_BAND = (1e-9, 1e6)
+"""Of structural damping, which then takes 25 elements."""
+_LEAST_STRUCTURAL_Q = 10
+"""Below it, no Maxwell elements come near a constant loss angle."""
 
 
 def unit_system(tables: Tables) -> UnitSystem:
@@ -125,7 +129,7 @@ def _cavity(name: str, table: Section) -> Cavity:
         table.fraction("eta", "κ_ex / κ"),
         _thermal_quanta(table, "temperature_port", "n_port", frequency),
         _thermal_quanta(table, "temperature_loss", "n_loss", frequency),
-        None if frequency is None else _HBAR * frequency,
+        None if frequency is None else HBAR * frequency,
     )
 
 
@@ -135,14 +139,54 @@ def _mechanics(name: str, table: Section) -> Mechanics:
     if ("heating" in table) != ("heating_time" in table):
         given, missing = ("heating", "heating_time") if "heating" in table else ("heating_time", "heating")
         raise table.refuse(given, f"needs {table.name}.{missing}. Give both the phonons per photon and their delay.")
-    return Mechanics(
+    mirror = Mechanics(
         name,
         omega_m,
         table.non_negative("gamma_m") if by_rate else omega_m / table.positive("q_m"),
         _thermal_quanta(table, "temperature", "n_thermal", omega_m),
         table.non_negative("heating", 0.0),
         table.positive("heating_time") if "heating_time" in table else None,
+        _damping(table),
+        _damping_band(table),
+        _mass(table),
     )
+    if mirror.damping == "structural" and np.any(mirror.gamma_m > omega_m / _LEAST_STRUCTURAL_Q):
+        raise table.refuse("damping", f'needs a Q of {_LEAST_STRUCTURAL_Q} or more. Raise it, or use "viscous".')
+    return mirror
+
+
+def _damping(table: Section) -> str | None:
+    if "damping" not in table:
+        return None
+    if str(table.values["damping"]).strip()[:1].isdigit():
+        raise table.refuse("damping", f"is the kind of bath: {', '.join(DAMPINGS)}. Give the rate as gamma_m.")
+    return table.choice("damping", DAMPINGS)
+
+
+def _damping_band(table: Section) -> Band:
+    """It may stand beside any damping, so that a sweep can go over the kinds."""
+    if "damping_band" not in table:
+        return USUAL_BAND
+    band = table.numbers("damping_band")
+    lowest, highest = _WIDEST_BAND
+    if len(band) != 2 or not lowest <= band[0] < 1 < band[1] <= highest:
+        raise table.refuse(
+            "damping_band",
+            f"must be two multiples of omega_m on either side of 1, from {lowest:g} to {highest:g}, as in [1e-3, 100].",
+        )
+    return band[0], band[1]
+
+
+def _mass(table: Section) -> float | None:
+    if "mass" not in table:
+        return None
+    if not table.units.si:
+        raise table.refuse(
+            "mass",
+            f"gives metres, which need laboratory units, but {table.units.anchor} has none. "
+            'Give the rates units, as in "1 MHz", or remove the mass.',
+        )
+    return table.positive("mass")
 
 
 def _optical_frequency(table: Section) -> float | None:
@@ -173,7 +217,7 @@ def _thermal_quanta(table: Section, by_temperature: str, by_number: str, frequen
     if frequency is None:
         raise _needs_frequency(table, by_temperature)
     with np.errstate(divide="ignore"):  # at zero temperature the ratio is infinite, which leaves no quanta
-        quantum = np.divide(_HBAR * frequency, _BOLTZMANN * table.non_negative(by_temperature))
+        quantum = np.divide(HBAR * frequency, _BOLTZMANN * table.non_negative(by_temperature))
     return plain_number(np.exp(-quantum) / -np.expm1(-quantum))
 
 

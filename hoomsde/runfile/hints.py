@@ -34,6 +34,7 @@ _MEANINGS = [
     (f"(t|temp|temperature)_?{_CAVITY}", "n_port", "The cavity's baths are at temperature_port and temperature_loss."),
     (f"{_THERMAL}_?{_MECHANICS}(_?th(ermal)?)?|[nm]_?th|n_?bath", "n_thermal", ""),
     (f"(t|temp|temperature)(_?({_MECHANICS}|bath))?", "temperature", ""),
+    ("m|m_?eff|(effective|modal)_mass", "mass", ""),
     ("g_?(0|om)", "g0", ""),
     ("g", "g0", "Did you mean g0? It is the coupling of one photon; the drive sets g = g0 √n."),
     ("g_?(2|quad|quadratic)", "g2", ""),

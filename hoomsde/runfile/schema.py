@@ -17,6 +17,7 @@ from hoomsde.runfile.units import (
     CHIRP,
     ENERGY,
     LENGTH,
+    MASS,
     NUMBER,
     POWER,
     RATE,
@@ -62,6 +63,8 @@ _MECHANICS: dict[str, Dimension | None] = {
     **dict.fromkeys(["q_m", "n_thermal", "heating"], NUMBER),
     "temperature": TEMPERATURE,
     "heating_time": TIME,
+    **dict.fromkeys(["damping", "damping_band"]),
+    "mass": MASS,
 }
 _MODEL: dict[str, Dimension | None] = {
     **dict.fromkeys(["name", "noise", "closure", "printed", "mean_field", "branch", "representation"]),

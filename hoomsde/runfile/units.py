@@ -60,6 +60,9 @@ POWER = Dimension("a power", "W", "1.4 mW", _prefixed("W", "munpfakM") | {"dBm":
 ENERGY = Dimension("an energy", "J", "2 pJ", _prefixed("J", "munpfa"))
 TEMPERATURE = Dimension("a temperature", "K", "65 mK", _prefixed("K", "mun"))
 LENGTH = Dimension("a length", "m", "775 nm", _prefixed("m", "mun") | {"cm": Unit(-2)})
+MASS = Dimension(
+    "a mass", "kg", "40 ng", {f"{prefix}g": Unit(_PREFIXES[prefix] - 3) for prefix in ["k", "", *"munpfa"]}
+)
 ANGLE = Dimension(
     "an angle",
     "rad",
@@ -67,7 +70,7 @@ ANGLE = Dimension(
     _prefixed("rad", "m") | dict.fromkeys(["deg", "degree", "degrees", "°"], _DEGREE) | {"pi": Unit(0, math.pi)},
 )
 NUMBER = Dimension("a plain number", "", "0.5", {})
-_DIMENSIONS = (RATE, TIME, CHIRP, POWER, ENERGY, TEMPERATURE, LENGTH, ANGLE)
+_DIMENSIONS = (RATE, TIME, CHIRP, POWER, ENERGY, TEMPERATURE, LENGTH, MASS, ANGLE)
 
 _SYMBOLS = str.maketrans({"µ": "u", "μ": "u", "Μ": "u", "π": "pi", "\u212a": "K", "º": "°"})
 _SYMBOLS |= str.maketrans(dict.fromkeys("×·⋅∙∗", "*"))

@@ -174,7 +174,8 @@ def _leading(setup: Setup, axes: Axes, bar: Any) -> _Leading:
         with suppress(InputError, SDEError):
             if isinstance(model, Model):
                 point = model.operating_point
-                rates[points] = np.where(point.found, point.linear.exponents[:, 0].real, np.nan)
+                leading = model.without_creep(point.linear.exponents)[:, 0].real
+                rates[points] = np.where(point.found, leading, np.nan)
                 centres[points] = np.column_stack([point.rest[name] for name in modes])
                 static = static and point.static
         bar.update(points.stop - points.start)

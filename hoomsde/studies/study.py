@@ -12,6 +12,7 @@ from hoomsde.common.dataset import Dataset, Datasets, Units, is_tally
 from hoomsde.engine.observers.tallies import Totals
 from hoomsde.errors import Warnings
 from hoomsde.models import Model, build_model
+from hoomsde.planning.baths import warn_of_damping
 from hoomsde.planning.description import resolved_keys
 from hoomsde.planning.outcome import Outcome, outcome_of
 from hoomsde.planning.plan import Plan, make_plan
@@ -34,6 +35,7 @@ class Study:
         self.kind, self.warnings, self._static_mean = "custom" if setup.equations else "run", Warnings(), static_mean
         setup.warn_of_waveforms()
         plan = make_plan(setup, build_model([setup]), seed, self.warnings, static_mean=static_mean)
+        warn_of_damping([setup], plan, self.warnings)
         self.plans: Sequence[Plan] = [plan]
         self.run_file = setup.resolved(**resolved_keys(plan)).to_toml()
         self.inputs = waveforms_of(setup)

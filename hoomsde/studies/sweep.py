@@ -15,6 +15,7 @@ from hoomsde.engine.observers.statistics import variance_of
 from hoomsde.engine.observers.tallies import Totals
 from hoomsde.errors import Warnings
 from hoomsde.models import Model, build_model
+from hoomsde.planning.baths import warn_of_damping
 from hoomsde.planning.description import resolved_keys
 from hoomsde.planning.outcome import Outcome
 from hoomsde.planning.plan import make_plan
@@ -75,6 +76,8 @@ class _Sweep(Study):
             make_plan(setups[0].at(0), build_model(setups), setups[0].run.seed or 0, self.warnings, in_sweep=True)
             for setups in groups.values()
         ]
+        for setups, plan in zip(groups.values(), self.plans, strict=True):
+            warn_of_damping(setups, plan, self.warnings)
         self.run_file = base.to_toml()
         self.inputs = waveforms_of(base) | waveform_datasets(waveforms, Units(base.si)) | axis_datasets(axes)
 

@@ -11,6 +11,7 @@ from hoomsde.common.paths import FilePath, as_path
 from hoomsde.common.progress import progress_bar
 from hoomsde.errors import InputError, Warnings
 from hoomsde.models import Model
+from hoomsde.models.quantities import Quantity
 from hoomsde.planning.resources import check_memory
 from hoomsde.results import hdf5
 from hoomsde.results.claim import claimed
@@ -21,10 +22,11 @@ from hoomsde.studies.axes import Axes, axes_as_text, axis_datasets, labels_of, r
 from hoomsde.studies.resuming import refuse_to_overwrite
 from hoomsde.studies.run import as_setup
 from hoomsde.studies.study import described, stamp
+from hoomsde.theory.damping import Asked, damping_doubts, spring_change
 from hoomsde.theory.gaussian import gaussian_state
 from hoomsde.theory.grids import models_of
 from hoomsde.theory.reporting import HELD_PULSE
-from hoomsde.theory.spectra import steady
+from hoomsde.theory.spectra import steady, untruncated
 from integrators import SDEError
 
 _KEYS_OF_THEORY = ("model.branch", "output.efficiency", "output.added_noise")
@@ -90,6 +92,7 @@ def _check(setup: Setup, axes: Axes) -> None:
     if setup.equations and (setup.equations.functions or "t" in map(str, setup.equations.sde.coefficients)):
         raise InputError("These equations depend on time, so they have no stationary state to map. Use `sweep`.")
     rows = 2 * len(setup.device.modes if setup.device else setup.equations.states)
+    rows += sum(mirror.elements for mirror in setup.device.mechanics) if setup.device else 0
     check_memory(np.prod(shape_of(axes)) * 8.0 * rows**2 * _COPIES_OF_A_COVARIANCE)
 
 
@@ -101,6 +104,7 @@ def _columns_over_grid(
     columns: Columns = {}
     known = np.zeros(total, bool)
     example = None
+    springs = np.zeros(total)
     failure = ""
     with progress_bar(total, progress) as bar:
         for own, model in models_of(each for _, each in setups_on_grid(setup, axes)):
@@ -113,6 +117,7 @@ def _columns_over_grid(
             else:
                 example = model
                 known[own] = model.operating_point.found
+                springs[own] = spring_change(model)
                 for name, values in found.items():
                     if name not in columns:
                         columns[name] = np.full((total, *values.shape[1:]), np.nan, np.result_type(values, float))
@@ -129,8 +134,24 @@ def _columns_over_grid(
         )
         for values in columns.values():
             values[~known] = np.nan
+    _warn_of_damping(setup, axes, np.where(columns["summary/stable"] == 1, springs, -1), omega, warnings)
     columns["summary/stable"] = (columns["summary/stable"] == 1).astype(np.int8)
     return example, columns
+
+
+def _warn_of_damping(
+    setup: Setup, axes: Axes, springs: np.ndarray, omega: np.ndarray | None, warnings: Warnings
+) -> None:
+    """At the point where the `springs` have changed most. They are negative where there is no stationary state."""
+    if not (setup.device and setup.device.mechanics) or springs.max() < 0:
+        return
+    place = np.unravel_index(springs.argmax(), shape_of(axes))
+    worst = steady(setup.replace({key: values[k] for (key, values), k in zip(axes.items(), place, strict=True)}))
+    model = untruncated(worst)
+    variable = setup.output.source or model.modes[0]
+    asked = [] if omega is None else [Asked(Quantity(variable, variable), omega)]
+    for doubt in damping_doubts([worst], model, asked):
+        warnings.add(doubt)
 
 
 def _columns(model: Model, field: str | None, omega: np.ndarray | None) -> Columns:

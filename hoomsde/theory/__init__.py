@@ -3,6 +3,7 @@
 from hoomsde.device.system import System
 from hoomsde.device.working_point import coherent_phonons, roots, working_point
 from hoomsde.theory.bistability import bistable_detunings, bistable_drives, printed_bistability_onset
+from hoomsde.theory.checked_spectrum import spectrum
 from hoomsde.theory.convolution import convolution_spectrum
 from hoomsde.theory.coupling import cooperativity, critical_photon_number
 from hoomsde.theory.covariance import covariance_history
@@ -12,7 +13,7 @@ from hoomsde.theory.phonons import phonon_estimates
 from hoomsde.theory.reporting import report
 from hoomsde.theory.scattering import additive_scattering_matrix, reflectivity, scattering_matrix, scattering_spectrum
 from hoomsde.theory.sidebands import resonance_shifts, sideband_inequivalence
-from hoomsde.theory.spectra import point_of, spectrum
+from hoomsde.theory.spectra import point_of
 from hoomsde.theory.spring import corrected_spring, doppler_spring, standard_spring
 from hoomsde.theory.stability import STABILITY_CLASSES, growth_rate, instability_onset, stability_class
 

@@ -34,7 +34,7 @@ def displacement(setup: Setup, mode: str, photons: dict[str, float]) -> complex 
         terms = [term for term in in_frame(setup).terms if mode in term.operator.modes]
         if mirror.name == mode and all(term.kind == "g0" for term in terms):
             force = sum(term.strength * photons[term.modes[0]] for term in terms)
-            return 1j * force / (1j * mirror.omega_m + mirror.gamma_m / 2)
+            return complex(force / mirror.static_frequency)
     return None
 
 

@@ -11,7 +11,9 @@ from hoomsde.models import Model
 from hoomsde.models.paper.equations import drift_matrix
 from hoomsde.runfile import Setup
 from hoomsde.runfile.model_table import GENERAL_MODELS
+from hoomsde.theory.damping import Asked, damping_doubts
 from hoomsde.theory.gaussian import gaussian_state
+from hoomsde.theory.mirrors import of_mirrors
 from hoomsde.theory.spectra import (
     in_frame,
     linear_theory,
@@ -70,6 +72,7 @@ def report(setup: Setup, omega: Sequence[float] | None = None) -> dict[str, Any]
     Returns the `means` and `eigenvalues` of the operating point; by linear theory, each mode's `occupations` and
     `squeezing` (its least variance) and each pair's `entanglement` (the logarithmic negativity); the `spectra` of
     each theory that applies; why any of those is `undefined`; the paper's `closed_forms`; and the `warnings`.
+    A mirror with a mass has its `x_zpf` and `rms_displacement` in metres, and a structural one its `damping_band`.
 
     >>> import hoomsde
     >>> round(hoomsde.theory.report(hoomsde.setup("warm"))["occupations"]["b"])
@@ -95,11 +98,15 @@ def report(setup: Setup, omega: Sequence[float] | None = None) -> dict[str, Any]
     except InputError as error:
         state = {"occupations": {}, "squeezing": {}, "entanglement": {}}
         undefined["occupations"] = str(error)
+    asked = [] if omega is None else [Asked(quantity_of(setup, source), frequencies)]
+    for doubt in damping_doubts([steady(setup)], model, asked):
+        warnings.add(doubt)
 
     general = {
         "model": setup.model.name,
         "means": {name: _pair(model.operating_point.rest[name][0]) for name in model.modes},
         **state,
+        **of_mirrors(setup, model),
         "eigenvalues": [_pair(value) for value in values],
         "variable": source,
         "omega": frequencies.tolist(),

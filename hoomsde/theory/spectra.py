@@ -171,11 +171,7 @@ def _papers_spectrum(setup: Setup, theory: str, quantity: Quantity) -> Spectrum:
 
 
 def spectrum(setup: Setup, omega: np.ndarray, theory: str | None = None, variable: str | None = None) -> np.ndarray:
-    """The two-sided density of `variable`, by default the output field, at the angular frequencies `omega`.
-
-    `theory` is "moments", "additive", "linear", "convolution" or "convolution-printed". Left out, it is
-    the one that a run of the setup should agree with. Under several tones it is the mean over the orbit.
-    """
+    """As `hoomsde.theory.spectrum`, without its warnings."""
     quantity = quantity_of(setup, variable or setup.output.source or untruncated(setup).modes[0])
     theory = theory or theories_for(setup, quantity)[0]
     return theory_spectrum(setup, theory, quantity).density(np.asarray(omega, float))

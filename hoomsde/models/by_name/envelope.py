@@ -180,6 +180,8 @@ def _tables(points: Sequence[_Point], orders: int, sideband: int, varying: bool)
 
 def _refuse_devices(setup: Setup, devices: Sequence[Device]) -> None:
     for device in devices:
+        if key := device.real_damping:
+            raise slaved.refusal(setup, f"{key}, as it averages over the mirror's period", "Remove that")
         if extra := device.beyond_one_pair:
             raise slaved.refusal(setup, f"more than one cavity and one mirror, but the device has {extra}")
         cavity, system = device.cavities[0], device.system

@@ -41,6 +41,8 @@ def build(setups: Sequence[Setup]) -> Model:
     for kind, term in structure.terms:
         if kind not in _POWERS and term.modes.intersection(structure.cavities):
             raise slaved.refusal(first, f"{'a [[term]]' if kind == 'term' else kind} on a cavity")
+    if any(elements for _, elements in structure.real_baths):
+        raise slaved.refusal(first, 'damping = "structural"')
     whole = as_stated(setups)
     frames = frames_of(scanned_devices(setups))
     slopes, rest = slaved.slopes_of(whole, devices), whole.operating_point.rest

@@ -86,6 +86,8 @@ def _refuse_what_it_cannot_hold(setups: Sequence[Setup]) -> None:
         name, device = setup.model.name, setup.device
         if device is None:
             raise InputError(f"The model {name} is the paper's, and does not apply to one's own equations. {remedy}")
+        if key := device.real_damping:
+            raise InputError(f"The model {name} has the rotating-wave bath, and cannot hold {key}. {remedy}")
         if extra := device.beyond_one_pair:
             raise InputError(f"The model {name} takes one cavity and one mirror, but the device has {extra}. {remedy}")
         if extra := device.technical_noise:
