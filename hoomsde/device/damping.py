@@ -19,6 +19,8 @@ import numpy as np
 from hoomsde.device.system import Numbers
 
 DAMPINGS = ("rotating", "viscous", "structural")
+ELEMENT = "Maxwell element "
+"""What the name of such a state holds."""
 Band = tuple[float, float]
 USUAL_BAND: Band = (1e-3, 20.0)
 """Where structural damping holds, in multiples of Ω."""

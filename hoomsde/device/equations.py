@@ -10,6 +10,7 @@ from functools import cache
 import sympy as sp
 from sympy import I, sqrt
 
+from hoomsde.device.damping import ELEMENT
 from hoomsde.device.device import Structure
 from hoomsde.device.operators import Operator, Order
 from integrators import SDE, dt
@@ -38,7 +39,7 @@ def hot_phonons(name: str) -> str:
 
 def element(mirror: str, k: int) -> sp.Symbol:
     """The extension of a Maxwell element's spring, scaled so that its thermal variance is n + ½, as that of X is."""
-    return sp.Symbol(f"element {k} of {mirror}", real=True)
+    return sp.Symbol(f"{ELEMENT}{k} of {mirror}", real=True)
 
 
 def noise(name: str) -> sp.Symbol:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hoomsde.common.dataset import Datasets
-from hoomsde.device.damping import without_creep
+from hoomsde.device.damping import ELEMENT, without_creep
 from hoomsde.device.operating_point import OperatingPoint
 from hoomsde.models.mean_field import States, with_means
 from hoomsde.models.signals import Signal
@@ -157,6 +157,13 @@ class Model:
     @property
     def noisy(self) -> bool:
         return bool(self.noises)
+
+    @property
+    def elements(self) -> tuple[str, ...]:
+        """The states that belong to structural baths, with any copies that a transform has made of them."""
+        if self.hints.creep is None:
+            return ()
+        return tuple(state.name for state in self.problem.sde.states if ELEMENT in state.name)
 
     def without_creep(self, exponents: np.ndarray) -> np.ndarray:
         """Its `exponents` (points, n), with those of its baths' own states replaced by the leading other one."""

@@ -182,7 +182,7 @@ class StepJudge:
         for mode in self._setup.output.modes:
             rate = max(rate, mode.rate, 1 / (mode.stop - mode.start))
         probes = self._model.probes(choice.reach)
-        return StepAdvisor(choice.problem, probes, self._setup.duration, rate, stationary=self._stationary)
+        return StepAdvisor(choice.problem, probes, self._setup.duration, rate, self._stationary, self._model.elements)
 
     def _predicted(self, choice: StepChoice) -> float:
         """The step that the linearised equations suggest, for the scheme and the reach of `choice`."""

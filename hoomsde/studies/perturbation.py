@@ -72,12 +72,13 @@ def _amplitudes(model: Model, x: np.ndarray) -> np.ndarray:
 
 
 def _direction(model: Model) -> np.ndarray:
-    """(points, rows). Of several mirrors, the leading mode: a mixture would need many lifetimes to show its rate."""
+    """(points, rows). The leading mode, unless one mirror is all: a mixture needs many lifetimes to show its rate."""
     layout, rows = model.problem.sde.layout, model.problem.sde.state_rows
-    if len(model.mirrors) == 1:
+    if len(model.mirrors) == 1 and not model.elements:
         return layout.pack({model.mirrors[0]: np.ones(model.points)})
     rates, shapes = np.linalg.eig(model.problem.linearisation()[0][:, :rows, :rows])
-    leading = shapes[np.arange(len(rates)), :, rates.real.argmax(axis=1)].real
+    fastest_growth = model.without_creep(rates).real.max(axis=1, keepdims=True)
+    leading = shapes[np.arange(len(rates)), :, (rates.real == fastest_growth).argmax(axis=1)].real
     return np.pad(leading / np.linalg.norm(leading, axis=1, keepdims=True), ((0, 0), (0, layout.size - rows)))
 
 
@@ -109,7 +110,7 @@ def _paths(model: Model, duration: float, nudge: np.ndarray, brightest: np.ndarr
 
 
 def _stepper(model: Model, duration: float, reach: dict[str, np.ndarray]) -> Stepper:
-    advisor = StepAdvisor(model.problem, model.probes(reach), duration)
+    advisor = StepAdvisor(model.problem, model.probes(reach), duration, unseen=model.elements)
     interval = duration / _SAMPLES
     steps = int(np.ceil(interval / advisor.step_for(SCHEMES[DEFAULT], _BIAS)))
     if steps > 10**6:

@@ -4,6 +4,8 @@ One step is x' = Φ x + noise of covariance Q, so the covariance settles at Σ�
 the same sum for the exact step. Summed by doubling, neither loses the digits of a slow decay.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from integrators.equations.problem import Problem
@@ -25,9 +27,10 @@ class StationaryVariances:
 
     jacobian: that of the states, (points, n, n).
     exact: the part of it that is in the flow, of the same shape.
+    unseen: the states whose own variances do not count.
     """
 
-    def __init__(self, problem: Problem, jacobian: np.ndarray, exact: np.ndarray) -> None:
+    def __init__(self, problem: Problem, jacobian: np.ndarray, exact: np.ndarray, unseen: Sequence[str] = ()) -> None:
         sde = problem.sde
         with np.errstate(all="ignore"):
             noise = sde.numeric.diffusion(problem.origin, problem.values)[:, : sde.state_rows]
@@ -40,6 +43,7 @@ class StationaryVariances:
         self._noise = np.where(decaying[..., None] & np.isfinite(noise), noise, 0.0)
         self._slowest = np.where(decaying, decay, np.inf).min(axis=-1)
         self._first_rows = [sde.layout.rows(state.name).start for state in sde.states]
+        self._seen = np.array([state.name not in unseen for state in sde.states])
 
     def error(self, scheme: Scheme, step: float, elsewhere: float) -> float:
         """The worst relative error of any state's variance; `elsewhere` at a point where no variance settles."""
@@ -48,7 +52,7 @@ class StationaryVariances:
         steps_to_settle = _DECAY_TIMES / (self._slowest.min() * step)
         doublings = int(np.ceil(np.log2(1 + steps_to_settle)))
         true = self._variances(*self._true_step(step), doublings)
-        settles = true > 0
+        settles = (true > 0) & self._seen
         with np.errstate(all="ignore"):
             stepped = self._variances(*self._scheme_step(scheme, step), doublings)
             errors = np.where(settles, abs(stepped / true - 1), 0.0)

@@ -8,7 +8,7 @@ without the last term for a scheme of order 1. Its growth rates ln|μ| / h are s
 Noise and drive add a bias of their own, as they arrive only once a step.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,13 +49,21 @@ class StepAdvisor:
     duration: the length of the run.
     rate: the fastest rate of any signal. The attribute `rate` covers the modes and multiplicative noise too.
     stationary: whether to judge an exponential scheme by its exact error in the settled variances.
+    unseen: linear states that nothing reads. The flow passes their noise on in full, however fast they decay, so an
+        exponential scheme need not resolve them.
 
     `stationary` often allows a far longer step: up to 1 over the fastest rate. That does not bound the tails of
     spectra: at a distance δ from a line they are too high by about (δ × step)² / 12.
     """
 
     def __init__(
-        self, problem: Problem, probes: Iterable[Probe], duration: float, rate: float = 0.0, stationary: bool = False
+        self,
+        problem: Problem,
+        probes: Iterable[Probe],
+        duration: float,
+        rate: float = 0.0,
+        stationary: bool = False,
+        unseen: Sequence[str] = (),
     ) -> None:
         self._duration = duration
         self._linearised = problem.linearised
@@ -68,13 +76,17 @@ class StepAdvisor:
         if (jacobians == jacobians[0]).all():  # the probes add nothing to the origin
             jacobians = jacobians[:1]
         exact = jacobians[0] if problem.linearised else problem.exact_part()[0][..., states, states]
-        self._stationary = StationaryVariances(problem, jacobians[0], exact) if stationary else None
+        self._stationary = StationaryVariances(problem, jacobians[0], exact, unseen) if stationary else None
 
         self._blocks = _balanced_blocks(jacobians, exact)
         modes = [np.linalg.eigvals(block) for block, _ in self._blocks]
         self._growth = [np.sort(of_block.real) for of_block in modes]
         """For each block, the true growth rates (places, points, modes). The first place is the origin."""
-        mode_rates = [float((abs(of_block.imag) + 2 * abs(of_block.real)).max()) for of_block in modes]
+        mode_rates = [_fastest(of_block) for of_block in modes]
+        self._stiffest = max(mode_rates)
+        if unseen:
+            seen = np.setdiff1d(np.arange(problem.sde.state_rows), problem.sde.layout.rows_of(unseen))
+            mode_rates = [_fastest(algebra.eigenvalues(algebra.block(jacobians, seen)))]
         self._noise_rate = _noise_rate(problem)
         self.rate = max(rate, self._noise_rate, *mode_rates)
 
@@ -134,7 +146,7 @@ class StepAdvisor:
     def _sampling_bias(self, scheme: Scheme, step: float) -> float:
         """Noise and drive arrive in one kick a step, and so sample whatever they act on."""
         if not scheme.exponential:
-            return step * max(self.rate, self._carrier) / 2
+            return step * max(self.rate, self._stiffest, self._carrier) / 2
         phase = step * self.rate
         cautious = phase**2 / 12
         if self._stationary is None:
@@ -163,6 +175,10 @@ class StepAdvisor:
                 gains = np.abs(np.linalg.eigvals(one_step)).clip(_TINY)
                 rates.append(np.sort(np.log(gains)) / step)
         return rates
+
+
+def _fastest(modes: np.ndarray) -> float:
+    return float((abs(modes.imag) + 2 * abs(modes.real)).max())
 
 
 def _jacobians(problem: Problem, probes: Iterable[Probe]) -> np.ndarray:
