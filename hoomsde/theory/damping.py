@@ -22,8 +22,8 @@ from integrators import SDEError
 
 _VISIBLE = 0.03
 """A relative difference in a mode's variance."""
-_VISIBLE_IN_SPECTRA = 0.2
-"""The same in a spectrum, whose bins scatter more. A free mirror's reaches it a fifth of Ω from its line."""
+_VISIBLE_IN_SPECTRA = 0.25
+"""The same in a spectrum, whose bins scatter more. A free mirror's reaches it about Ω/4 from its line."""
 _PROMISED = 0.02
 """The error of a structural bath within its band."""
 _MOST_FREQUENCIES = 64
