@@ -20,7 +20,8 @@ def hints_for(
 ) -> Hints:
     """`devices` are in their `frames`. Without a `duration` there is no run, and only the bands are given."""
     structure = devices[0].structure
-    fastest_mirror: float = max((float(np.max(m.omega_m)) for device in devices for m in device.mechanics), default=0.0)
+    frequencies = [float(np.max(mirror.omega_m)) for device in devices for mirror in device.mechanics]
+    fastest_mirror = max(frequencies, default=0.0)
     edge: float = 2 * fastest_mirror  # second sidebands
     for name in structure.cavities:
         detuning = of_mode(devices, name, "detuning")

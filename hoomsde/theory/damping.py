@@ -24,6 +24,8 @@ _VISIBLE = 0.03
 """A relative difference in a mode's variance."""
 _VISIBLE_IN_SPECTRA = 0.25
 """The same in a spectrum, whose bins scatter more. A free mirror's reaches it about Ω/4 from its line."""
+_VISIBLE_IN_FIELDS = 1.0
+"""The same in that of a whole field of light, which is read at its lines and not between them."""
 _PROMISED = 0.02
 """The error of a structural bath within its band."""
 _MOST_FREQUENCIES = 64
@@ -179,7 +181,8 @@ def _of_tails(setup: Setup, spectra: Sequence[Asked]) -> Iterator[str]:
         ratio = ours / theirs.clip(np.finfo(float).tiny)
         difference = np.where(ours > 0, np.maximum(ratio, 1 / ratio.clip(np.finfo(float).tiny)) - 1, 0)
         worst = difference.argmax()
-        if difference[worst] > _VISIBLE_IN_SPECTRA:
+        of_light = quantity.whole and all(quantity.source != mirror.name for mirror in _mirrors(setup))
+        if difference[worst] > (_VISIBLE_IN_FIELDS if of_light else _VISIBLE_IN_SPECTRA):
             yield (
                 f"The kind of damping matters here: at ω = {some[worst]:.3g}, the default bath makes the spectrum of "
                 f"{quantity.name} {ratio[worst]:.3g} times what a viscous one does. They agree only near omega_m. "
