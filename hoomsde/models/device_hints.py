@@ -20,13 +20,12 @@ def hints_for(
 ) -> Hints:
     """`devices` are in their `frames`. Without a `duration` there is no run, and only the bands are given."""
     structure = devices[0].structure
-    frequencies = [float(np.max(mirror.omega_m)) for device in devices for mirror in device.mechanics]
-    fastest_mirror = max(frequencies, default=0.0)
+    fastest_mirror: float = max((float(np.max(m.omega_m)) for device in devices for m in device.mechanics), default=0.0)
     edge: float = 2 * fastest_mirror  # second sidebands
     for name in structure.cavities:
         detuning = of_mode(devices, name, "detuning")
         kappa = of_mode(devices, name, "kappa")
-        edge = max(edge, (abs(detuning) + abs(frames.get(name, 0.0)) + 2 * fastest_mirror + 1.5 * kappa).max())
+        edge = max(edge, (abs(detuning) + np.abs(frames.get(name, 0.0)) + 2 * fastest_mirror + 1.5 * kappa).max())
     hints = Hints(band=float(edge), least_band=float(1.25 * fastest_mirror), creep=_creep(devices))
     if not duration:
         return hints
