@@ -79,7 +79,8 @@ def test_additive_noise_agrees_with_additive_and_rejects_moments():
 
 def test_other_variables_and_quadratures_agree_with_moments():
     output = {"spectra": ["a", "ab2", "b", "x"], "homodyne": [0.7]}
-    comparison = hoomsde.compare(hoomsde.run(warm({"name": "ho5"}, 4000, 128, output=output)))
+    setup = warm({"name": "ho5"}, 4000, 128, output=output).replace({"system.damping": "rotating"})
+    comparison = hoomsde.compare(hoomsde.run(setup))
     for variable in "a", "ab2", "b", "x", "homodyne_0":
         assert comparison[variable, "moments"].verdict == "agrees"
     assert comparison["ab2", "additive"].verdict == "disagrees"
