@@ -15,7 +15,9 @@ from hoomsde.runfile import Setup
 from hoomsde.runfile.frequencies import Frequencies, read_frequencies
 from hoomsde.runfile.model_table import GENERAL_MODELS
 from hoomsde.runfile.setups import as_setup
+from hoomsde.theory.damping import Asked, damping_doubts
 from hoomsde.theory.gaussian import gaussian_state
+from hoomsde.theory.mirrors import of_mirrors
 from hoomsde.theory.spectra import (
     in_frame,
     linear_theory,
@@ -77,6 +79,7 @@ def report(setup: Setup | FilePath, omega: Frequencies | None = None) -> dict[st
     `squeezing` (its least variance) and each pair's `entanglement` (the logarithmic negativity); the `spectra` of
     each theory that applies; why any of those is `undefined`; the paper's `closed_forms`; and the `warnings`,
     which say where linear theory does not hold.
+    A mirror with a mass has its `x_zpf` and `rms_displacement` in metres, and a structural one its `damping_band`.
 
     >>> import hoomsde
     >>> round(hoomsde.theory.report(hoomsde.setup("toroid"))["occupations"]["b"], 1)
@@ -109,11 +112,15 @@ def report(setup: Setup | FilePath, omega: Frequencies | None = None) -> dict[st
     else:
         for doubt in stationary_doubts(model):
             warnings.add(doubt)
+    asked = [] if omega is None else [Asked(quantity_of(setup, source), frequencies)]
+    for doubt in damping_doubts([steady(setup)], model, asked):
+        warnings.add(doubt)
 
     general = {
         "model": setup.model.name,
         "means": {name: _pair(model.operating_point.rest[name][0]) for name in model.modes},
         **state,
+        **of_mirrors(setup, model),
         "eigenvalues": [_pair(value) for value in values],
         "variable": source,
         "omega": frequencies.tolist(),

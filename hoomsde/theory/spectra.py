@@ -12,13 +12,11 @@ from hoomsde.device.drives import Drive
 from hoomsde.device.operating_point import OperatingPoint
 from hoomsde.device.steady_state import held
 from hoomsde.device.working_point import WorkingPoint, working_point
-from hoomsde.errors import InputError, warn
+from hoomsde.errors import InputError
 from hoomsde.models import Model, build_model
 from hoomsde.models.from_setups import as_stated
-from hoomsde.models.linear_conditions import stationary_doubts
 from hoomsde.models.quantities import Quantity, known_quantities
 from hoomsde.runfile import Setup
-from hoomsde.runfile.frequencies import Frequencies, read_frequencies
 from hoomsde.runfile.model_table import GENERAL_MODELS
 from hoomsde.runfile.section import find_name
 from hoomsde.runfile.settings import ModelSettings
@@ -173,22 +171,3 @@ def _papers_spectrum(setup: Setup, theory: str, quantity: Quantity) -> Spectrum:
     # Frozen at the working point, multiplicative noise is the additive form.
     stationary = linearised.with_closed_moments() if theory == "moments" else linearised.with_frozen_noise()
     return Spectrum(partial(stationary.spectrum, quantity), stationary.lines(quantity))
-
-
-def spectrum(
-    setup: Setup | FilePath, omega: Frequencies, theory: str | None = None, variable: str | None = None
-) -> np.ndarray:
-    """The two-sided density of `variable`, by default the output field, at the angular frequencies `omega`.
-
-    `theory` is "moments", "additive", "linear", "convolution" or "convolution-printed". Left out, it is
-    the one that a run of the setup should agree with. Under several tones it is the mean over the orbit.
-    `omega` may also be text, "W,W,..." or "START:STOP:COUNT[:log]". "linear" warns where it does not hold.
-    """
-    setup = as_setup(setup)
-    quantity = quantity_of(setup, variable or setup.output.source or untruncated(setup).modes[0])
-    theory = theory or theories_for(setup, quantity)[0]
-    density = theory_spectrum(setup, theory, quantity).density(read_frequencies(omega, setup.si))
-    if theory == "linear":
-        for doubt in stationary_doubts(untruncated(setup)):
-            warn(doubt)
-    return density

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from hoomsde.common.dataset import Datasets
-from hoomsde.errors import InputError
+from hoomsde.errors import InputError, OfPoints
 from hoomsde.models.from_setups import as_stated
 from hoomsde.models.linear_conditions import judge
 from hoomsde.models.linearise import linearise
@@ -60,4 +60,5 @@ def _doubts(model: Model, covariance: np.ndarray, duration: float | None) -> lis
     if not verdict.fails[worst]:
         return []
     why = verdict.in_words(worst, what="them")
-    return [f'The fluctuations are too large for the model "linear": {why}. {verdict.remedy(worst)}']
+    message = f'The fluctuations are too large for the model "linear": {why}. {verdict.remedy(worst)}'
+    return [OfPoints(message, np.flatnonzero(verdict.fails))]
