@@ -10,7 +10,7 @@ from hoomsde.models import Model
 from hoomsde.planning.clock import divide_up
 from hoomsde.planning.halving import StepError, compare
 from hoomsde.planning.stiffness import stiffness, stiffness_of_outskirts
-from integrators import noise
+from integrators import SDE, noise
 from integrators.compiler.blocks import LANES, from_blocks
 from integrators.equations.problem import Problem
 from integrators.stepping.ensemble import Clock, Ensemble
@@ -170,9 +170,7 @@ class Pilot:
                 )
                 change = max(change, own_change)
             reach = self._reach(paths)
-            if self._uncharted and not (problem.sde.carriers.keys() | problem.sde.readings.keys()) & {
-                *problem.sde.states
-            }:
+            if self._uncharted and _samples_are_states(problem.sde):
                 times = np.concatenate(samples.times).clip(max=self._duration)
                 outskirts = stiffness_of_outskirts(problem, fine, self._points, times)
         complete = budget.steps == lit_steps and not samples.stopped
@@ -308,3 +306,8 @@ def _outlived(lost: np.ndarray, coarse: Ensemble, fine: Ensemble, fine_stepper: 
     with np.errstate(all="ignore"):
         fine_stepper.advance(later, per_sample * divide_up(lifetime, per_sample))
     return bool(later.alive[np.isin(fine.points, fine.points[lost])].all())
+
+
+def _samples_are_states(sde: SDE) -> bool:
+    """They are not where a state is reported with a carrier, or through a reading."""
+    return not any(x in sde.carriers or x in sde.readings for x in sde.states)

@@ -15,7 +15,7 @@ from hoomsde.engine.observers import decimation
 from hoomsde.errors import InputError
 from hoomsde.models import Model
 from hoomsde.models.mean_field import rebuilt
-from hoomsde.models.nonlinearity import nonlinearity
+from hoomsde.models.nonlinearity import shaken, shift_of_lines
 from hoomsde.models.quantities import Quantity
 from hoomsde.models.streams import source_of
 from hoomsde.planning.lines import Lines, carrier_of
@@ -103,15 +103,18 @@ def _lines_tell_all(setup: Setup, model: Model, lines: Lines) -> bool:
     if not model.noisy:
         return True
     try:
-        diagonal = point.linear.mean_covariance.diagonal(0, 1, 2)
+        covariance = point.linear.mean_covariance
     except (InputError, SDEError):
         return False
-    layout = point.problem.sde.layout
-    variance = {x.name: diagonal[:, layout.rows(x.name)].sum(axis=1) for x in point.problem.sde.states}
-    if not np.isfinite(diagonal).all() or diagonal.min() < 0:
+    if not np.isfinite(covariance).all() or covariance.diagonal(0, 1, 2).min() < 0:
         return False
+    jacobian = shaken(point.problem, np.arange(model.points), covariance, vacuum=np.zeros(covariance.shape[-1]))
+    rates = np.linalg.eigvals(jacobian.at_rest)
     # A line that moves by its own width is still in the band, so its shift counts against the fastest rate.
-    return bool(nonlinearity(point.problem, variance, 1 / lines.fastest).max() < _NEARLY_LINEAR)
+    widths = np.maximum(2 * abs(rates.real), lines.fastest)
+    shift = shift_of_lines(rates, widths, jacobian.at_rest + jacobian.mean_change)
+    sidebands = jacobian.variance / abs(rates).max(axis=1) ** 2
+    return bool(np.maximum(shift, sidebands).max() < _NEARLY_LINEAR)
 
 
 def _as_stepped(problem: Problem) -> Problem:

@@ -77,8 +77,8 @@ class _Sweep(Study):
             make_plan(setups[0].at(0), build_model(setups), setups[0].run.seed or 0, warnings, in_sweep=True)
             for setups, warnings in zip(groups.values(), self._warnings_of_plans, strict=True)
         ]
-        for setups, plan in zip(groups.values(), self.plans, strict=True):
-            warn_of_damping(setups, plan, self.warnings)
+        for setups, plan, warnings in zip(groups.values(), self.plans, self._warnings_of_plans, strict=True):
+            warn_of_damping(setups, plan, warnings)
         self.run_file = base.to_toml()
         self.inputs = waveforms_of(base) | waveform_datasets(waveforms, Units(base.si)) | axis_datasets(axes)
 

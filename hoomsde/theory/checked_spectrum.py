@@ -28,9 +28,12 @@ def spectrum(
     frequencies = read_frequencies(omega, setup.si)
     quantity = quantity_of(setup, variable or setup.output.source or untruncated(setup).modes[0])
     theory = theory or theories_for(setup, quantity)[0]
-    density = theory_spectrum(setup, theory, quantity).density(frequencies)
+    found = theory_spectrum(setup, theory, quantity)
+    density = found.density(frequencies)
 
-    doubts = stationary_doubts(untruncated(setup)) if theory == "linear" else []
+    doubts = found.doubts(frequencies)
+    if theory == "linear":
+        doubts += stationary_doubts(untruncated(setup))
     # As in a run, a complex amplitude is read at its lines. Comparing two baths would treble the cost.
     if setup.device and (setup.device.real_damping or not quantity.whole):
         doubts += spectral_doubts(setup, [Asked(quantity, frequencies)])

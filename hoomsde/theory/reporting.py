@@ -99,9 +99,13 @@ def report(setup: Setup | FilePath, omega: Frequencies | None = None) -> dict[st
     undefined = {}
     for theory in theories_for(setup, quantity):
         try:
-            spectra[theory] = theory_spectrum(setup, theory, quantity).density(frequencies).tolist()
+            found = theory_spectrum(setup, theory, quantity)
+            spectra[theory] = found.density(frequencies).tolist()
         except InputError as error:
             undefined[theory] = str(error)
+        else:
+            for doubt in found.doubts(frequencies):
+                warnings.add(doubt)
     try:
         state = _stationary_state(model)
     except InputError as error:

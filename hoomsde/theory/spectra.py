@@ -28,6 +28,9 @@ from integrators.linear import PointSystem
 
 CONVOLUTIONS = ("convolution", "convolution-printed")
 
+_BLUR = 1e-14
+"""Of its frequency. The peak of a line that is this narrow is off by 1 %."""
+
 
 @dataclass(frozen=True)
 class Spectrum:
@@ -38,6 +41,18 @@ class Spectrum:
     def __post_init__(self) -> None:
         if len(self.lines):
             require_decay(self.lines)
+
+    def doubts(self, omega: np.ndarray) -> list[str]:
+        """A warning if one of these frequencies lies on a line that is too narrow for double precision."""
+        widths, centres = -2 * self.lines.real, self.lines.imag
+        blur = _BLUR * abs(centres)
+        is_on_line = abs(np.ravel(omega)[:, None] - centres) < blur
+        if not (is_on_line & (widths < blur)).any():
+            return []
+        return [
+            "A line is narrower than 1e-14 of its frequency, so rounding spoils the spectrum on its peak. "
+            "Its tails and the occupations hold. Read those, or raise gamma_m."
+        ]
 
 
 def steady(setup: Setup) -> Setup:

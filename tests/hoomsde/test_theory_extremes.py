@@ -127,3 +127,9 @@ def test_a_stability_map_names_its_models():
     assert "linear4 unstable, ho5 stable" in str(summary)
     assert "nonlinearly" not in str(summary)
     assert summary.as_dict()["lower"]["linearly unstable, nonlinearly stable"] == 1
+
+
+def test_the_peak_of_a_line_that_rounding_spoils_is_warned_of():
+    system = {"omega_m": 1, "gamma_m": 1e-15, "kappa": 1, "g0": 0, "n_thermal": 10}
+    with pytest.warns(hoomsde.HoomsdeWarning, match="rounding spoils"):
+        hoomsde.theory.spectrum(hoomsde.setup(system=system), [-1.0], variable="b")
