@@ -28,6 +28,10 @@ _UNRESOLVED = 1.5
 _PARTS = 7, 15
 """Into how many a line is cut, to test its shape. They are odd, so that one holds the peak."""
 _FEWEST_IN_A_PART = 3
+_VERY_NOISY = 0.25
+"""The relative error of a bin."""
+_LEVEL_BINS = 4
+"""On each side."""
 
 Estimate = tuple[np.ndarray, np.ndarray]
 """Values, and their standard errors."""
@@ -186,6 +190,15 @@ def _verdict_on_lines(ratio: _Ratio, predicted: np.ndarray) -> str:
     return "agrees"
 
 
+def _relative_error(measured: np.ndarray, error: np.ndarray, least_error: float) -> np.ndarray:
+    """A very noisy bin may come out near zero, so its error counts against the level around it."""
+    level = abs(measured)
+    if least_error > _VERY_NOISY:
+        around = sliding_window_view(np.pad(level, _LEVEL_BINS, mode="edge"), 2 * _LEVEL_BINS + 1)
+        level = np.maximum(level, around.mean(axis=1))
+    return np.maximum(error / np.maximum(level, 1e-300), least_error)
+
+
 def judge_spectrum(
     variable: str,
     theory: str,
@@ -205,7 +218,7 @@ def judge_spectrum(
     `correlation` is by how much the noise that measured bins share raises the variance of a mean over many.
     """
     measured, error = estimate
-    of_measured = np.maximum(error / np.maximum(abs(measured), 1e-300), least_error)
+    of_measured = _relative_error(measured, error, least_error)
     of_predicted = np.broadcast_to(of_predicted, predicted.shape)
     unbiased = measured / predicted / (1 + of_predicted**2)  # dividing by a noisy number raises the mean
     ratio = _Ratio(omega, unbiased, of_measured, of_predicted, gain_fitted, correlation)

@@ -10,6 +10,8 @@ from integrators.linear.newton import Equations, correction, newton
 _MOST_STRIDES = 2000
 _FARTHEST = 1e3
 """The drive, against the given one, up to which an upper branch is sought."""
+_FADED = 1e-30
+"""A curve that has folded back to this share of its first, weak drive does not turn again."""
 
 
 def _weakly_driven(drift: Equations, dark: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -47,7 +49,7 @@ def on_branch(
 
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STRIDES):
-            if not (going := (y[:, -1] < goal) & (stride > 1e-9)).any():
+            if not (going := (y[:, -1] < goal) & (y[:, -1] > _FADED * strength) & (stride > 1e-9)).any():
                 break
             scale = np.column_stack([drift.sizes(y[:, :-1]), y[:, -1]])
             tangent = correction(bordered(y, scale, heading), np.eye(y.shape[1])[[-1] * len(y)])
