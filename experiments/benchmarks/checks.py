@@ -1,12 +1,13 @@
-"""What the checks of a default run cost: this source, in turns with an earlier one that lacks them."""
+"""What the checks of a default run cost: this source, in turns with a release that lacks them."""
 
-import statistics
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 from . import harness
 from .programs import default_run
+from .release import in_turns
 
 
 def seconds(case: str, source: Path | None) -> float:
@@ -16,18 +17,12 @@ def seconds(case: str, source: Path | None) -> float:
 
 def main(arguments: list[str] | None = None) -> int:
     parser = harness.parser("checks", __doc__)
-    parser.add_argument("release", type=Path, metavar="FOLDER", help="a checkout of the earlier source")
+    parser.add_argument("release", type=Path, metavar="FOLDER", help="a checkout of the earlier release")
     options = parser.parse_args(arguments)
-    rounds = 1 if options.quick else 5
+    rounds = 1 if options.quick else 3
     print(f"{harness.hardware()}\nSeconds on one thread, the median of {rounds} taken in turns.\n")
-    print(f"{'':20}{'here':>9}{'earlier':>9}{'ratio':>8}")
-    record = {}
-    for case in ["pulses"] if options.quick else default_run.CASES:
-        turns = [(seconds(case, None), seconds(case, options.release)) for _ in range(rounds)]
-        here, there = (statistics.median(values) for values in zip(*turns, strict=True))
-        ratio = statistics.median(ours / theirs for ours, theirs in turns)
-        record[case] = {"here": here, "earlier": there, "ratio": ratio}
-        print(f"{case:20}{here:9.2f}{there:9.2f}{ratio:8.2f}", flush=True)
+    cases = ["pulses"] if options.quick else default_run.CASES
+    record = in_turns({case: partial(seconds, case) for case in cases}, options.release, rounds)
     harness.save(options.out, "checks", record)
     return 0
 

@@ -51,20 +51,26 @@ def measures(quick: bool) -> dict[str, Callable[[Source], float]]:
     }
 
 
+def in_turns(measures: dict[str, Callable[[Source], float]], release: Path, rounds: int) -> dict[str, dict[str, float]]:
+    """Prints and returns the median of each measure, here and in the `release`, and that of their ratio."""
+    print(f"{'':40}{'here':>9}{'release':>9}{'ratio':>8}")
+    record = {}
+    for name, measure in measures.items():
+        turns = [(measure(None), measure(release)) for _ in range(rounds)]
+        here, there = (statistics.median(values) for values in zip(*turns, strict=True))
+        ratio = statistics.median(ours / theirs for ours, theirs in turns)
+        record[name] = {"here": here, "release": there, "ratio": ratio}
+        print(f"{name:40}{here:9.2f}{there:9.2f}{ratio:8.2f}", flush=True)
+    return record
+
+
 def main(arguments: list[str] | None = None) -> int:
     parser = harness.parser("release", __doc__)
     parser.add_argument("release", type=Path, metavar="FOLDER", help="a checkout of the earlier release")
     options = parser.parse_args(arguments)
     rounds = 1 if options.quick else 7
     print(f"{harness.hardware()}\nThe median of {rounds} taken in turns.\n")
-    print(f"{'':40}{'here':>9}{'release':>9}{'ratio':>8}")
-    record = {}
-    for name, measure in measures(options.quick).items():
-        turns = [(measure(None), measure(options.release)) for _ in range(rounds)]
-        here, there = (statistics.median(values) for values in zip(*turns, strict=True))
-        ratio = statistics.median(ours / theirs for ours, theirs in turns)
-        record[name] = {"here": here, "release": there, "ratio": ratio}
-        print(f"{name:40}{here:9.2f}{there:9.2f}{ratio:8.2f}", flush=True)
+    record = in_turns(measures(options.quick), options.release, rounds)
     harness.save(options.out, "release", record)
     return 0
 

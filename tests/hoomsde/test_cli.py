@@ -10,6 +10,8 @@ import pytest
 from hoomsde.cli import main
 from hoomsde.runfile import PRESETS, Setup, template
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def hoomsde(tmp_path, monkeypatch, capsys):

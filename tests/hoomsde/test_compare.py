@@ -8,7 +8,7 @@ import hoomsde
 from hoomsde import dt
 from tests.hoomsde.reference import Reference
 
-pytestmark = pytest.mark.filterwarnings("ignore:A line of width", "ignore:Spectra reach")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:A line of width", "ignore:Spectra reach")]
 
 DEVICE = {
     "cavity": {"c": {"kappa": 0.6, "detuning": -1.1, "eta": 0.8, "n_port": 0.3}},

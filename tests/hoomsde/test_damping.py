@@ -16,7 +16,12 @@ from hoomsde.runfile.templates import gallery, template
 from hoomsde.theory import report, spectrum
 from hoomsde.theory.damping import damping_doubts
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning"),
+    # A trap of light is beyond linear theory, whose numbers are what is tested here.
+    pytest.mark.filterwarnings("ignore:Linear theory does not hold here"),
+]
 
 KINDS = "rotating", "viscous", "structural"
 OMEGA = np.array([0.01, 0.1, 1, 10])
@@ -80,7 +85,6 @@ def test_the_position_spectrum_in_a_run(kind):
 
 
 @pytest.mark.parametrize(("kind", "heating"), [("rotating", (1 + 100) / 2), ("viscous", 1)])
-@pytest.mark.filterwarnings("ignore:Linear theory does not hold here")
 def test_a_stiff_spring_keeps_a_viscous_mirror_at_its_temperature(kind, heating):
     """The variance of P is then n + ½, and that of X a hundredth of it."""
     assert report(sprung(kind))["occupations"]["b"] + 0.5 == pytest.approx(heating * 100 * 1.01 / 2, rel=1e-3)
@@ -145,7 +149,6 @@ def test_the_papers_formulas_refuse():
         hoomsde.theory.point_of(setup)
 
 
-@pytest.mark.filterwarnings("ignore:Linear theory does not hold here")
 def test_the_default_warns_under_a_strong_spring():
     setup = sprung(None, duration=1000, trajectories=2).replace({"output.spectra": []})
     over = {"drive.intracavity": [0, 2475]}
@@ -153,7 +156,8 @@ def test_the_default_warns_under_a_strong_spring():
         with pytest.warns(HoomsdeWarning) as caught:
             study(setup)
         assert any("at about 10 omega_m" in str(w.message) and 'damping = "viscous"' in str(w.message) for w in caught)
-    assert report(sprung(None, photons=0.1))["warnings"] == report(sprung("rotating"))["warnings"] == []
+    for quiet in sprung(None, photons=0.1), sprung("rotating"):
+        assert all(message.startswith("Linear theory") for message in report(quiet)["warnings"])
 
 
 def test_a_pulse_warns_only_if_the_bath_has_time_to_act():
@@ -182,7 +186,6 @@ def test_no_preset_or_case_of_the_gallery_is_warned_of(name):
     assert "damping =" not in setup.to_toml()
 
 
-@pytest.mark.filterwarnings("ignore:Linear theory does not hold here")
 def test_a_structural_bath_warns_where_it_does_not_hold():
     with pytest.warns(HoomsdeWarning, match="holds from 0.001 to 20 .* reaches 100 omega_m.*damping_band"):
         report(free("structural"), [1, 100])

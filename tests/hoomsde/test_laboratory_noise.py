@@ -9,7 +9,7 @@ import hoomsde
 from tests.hoomsde.reference import Reference
 from tests.hoomsde.test_devices import assert_spectrum
 
-pytestmark = pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning")]
 
 NOISES = {
     "port": {"cavity.a.n_port": 3},

@@ -8,6 +8,8 @@ from scipy.linalg import solve_continuous_lyapunov
 
 import hoomsde
 
+pytestmark = pytest.mark.slow
+
 
 def oscillator(**run):
     system = {"omega_m": 1, "gamma_m": 0.05, "kappa": 1, "g0": 0, "n_thermal": 10}

@@ -6,7 +6,7 @@ import pytest
 import hoomsde
 from hoomsde.studies.study import Study
 
-pytestmark = pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning")]
 
 SYSTEM = {"omega_m": 1, "gamma_m": 1e-4, "kappa": 0.2, "g0": 1e-4, "detuning": 0, "eta": 0.8, "n_thermal": 2}
 

@@ -11,6 +11,8 @@ import pytest
 import hoomsde
 from hoomsde.results.hdf5 import FORMAT_VERSION
 
+pytestmark = pytest.mark.slow
+
 FORMAT_1 = Path(__file__).parent / "data" / "format-1.h5"
 
 

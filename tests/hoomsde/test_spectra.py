@@ -15,7 +15,12 @@ from hoomsde.planning.spectra import TAIL_ERROR
 from hoomsde.theory.spectra import Spectrum
 from integrators.compiler.blocks import from_blocks, to_blocks
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning"),
+    # The preset "warm" is beyond linear theory, whose numbers are among those tested here.
+    pytest.mark.filterwarnings("ignore:Linear theory does not hold here"),
+]
 
 WARM_OMEGA = [-3, -2, -1, 0, 1]
 WARM_TABLE = {
@@ -35,7 +40,6 @@ def warm(model, duration=2000, trajectories=256, system=None, output=None, **run
 
 
 @pytest.mark.parametrize(("model", "theory"), WARM_TABLE)
-@pytest.mark.filterwarnings("ignore:Linear theory does not hold here")
 def test_theory_gives_the_reference_values(model, theory):
     report = hoomsde.theory.report(hoomsde.setup("warm", model={"name": model}), WARM_OMEGA)
     assert report["spectra"][theory] == pytest.approx(WARM_TABLE[model, theory], rel=1.2e-6)
@@ -171,7 +175,6 @@ def test_the_fit_takes_the_window_out_and_states_honest_errors():
         assert abs(z.std(ddof=1) - 1) < 4 / np.sqrt(2 * len(z))
 
 
-@pytest.mark.filterwarnings("ignore:Linear theory does not hold here")
 def test_an_unresolved_or_unsettled_run_is_warned_of_and_the_window_accounted_for():
     with pytest.warns(hoomsde.HoomsdeWarning, match="not resolved"):
         result = hoomsde.run(warm({"name": "linear4"}, output={"segment": 64}))
@@ -236,7 +239,6 @@ def test_the_fit_finds_the_eigenvalue_under_a_skewed_line():
 
 
 @pytest.mark.parametrize(("preset", "longest"), [("toroid", "ho41"), ("warm", "ho25")])
-@pytest.mark.filterwarnings("ignore:Linear theory does not hold here")
 def test_a_long_hierarchy_keeps_its_eigenvalues_and_its_spectrum(preset, longest):
     """Weakly coupled, the top rungs change nothing: the cavity line still decays at κ/2."""
     short, long = (hoomsde.setup(preset, model={"name": name}) for name in ("ho17", longest))

@@ -12,7 +12,7 @@ from hoomsde.cli import main
 from hoomsde.runfile.grid import setups_on_grid
 from tests.hoomsde.reference import Reference
 
-pytestmark = pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning")]
 
 TABLES = {
     "cavity": {"a": {"kappa": 0.6, "detuning": -1}},

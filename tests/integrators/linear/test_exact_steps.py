@@ -14,6 +14,8 @@ from integrators.stepping.ensemble import Clock, Ensemble
 from integrators.stepping.exact import ExactStepper
 from tests.integrators.linear import oscillators as o
 
+pytestmark = pytest.mark.slow
+
 VACUUM, DARK = np.eye(4) / 4, np.zeros(4)
 WINDOW = o.Pulses([(2.0, 8.0, 0.4, 0.1 + 0.5j)])
 PULSES = o.Pulses([(1.0, 9.3, 4.0, 0), (4.1, 6.7, 3.0, -1j)])
