@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 Window = slice | np.ndarray
 """Some of the times."""
 
 _WINDOWS = 8
 _CLOSE_WINDOWS = 48
+_SAMPLES_AFTER = 8
 _FALSE_ALARM = 1e-4
 """The probability that chance alone passes one test."""
 _DIED_AWAY = 1e-2
@@ -41,7 +43,7 @@ def compare(coarse: np.ndarray, fine: np.ndarray, noisy: bool, closely: bool = F
     windows: list[Window] = [whole, *parts]
     if closely:
         windows += np.array_split(np.arange(len(fine)), min(_CLOSE_WINDOWS, len(fine)))
-    changes = [0.0]
+    changes = [pair.sudden_shift() if closely else 0.0]
     for window in windows:
         changes.append(pair.change_of_mean(window).max())
         if noisy:
@@ -94,6 +96,21 @@ class _Pair:
         """Relative, and zero where chance explains it."""
         scale = self.mean_square(window)
         return np.maximum(self._shift_at_each_time(window, scale), self._lasting_shift(window, scale))
+
+    def sudden_shift(self) -> float:
+        """The largest relative change of the mean at any one time, beyond chance, and against the size just after.
+
+        A pulse that empties a state leaves an error that is small against what the state was before.
+        """
+        from scipy.special import stdtrit
+
+        critical = stdtrit(self._freedom, 1 - _FALSE_ALARM / 2 / len(self.gap))
+        significant = self._squared_shift > critical**2 * self._squared_stderr
+        # An oscillation passes through zero, so the size is the largest of a few samples.
+        padded = np.pad(self._mean_square, ((0, _SAMPLES_AFTER - 1), (0, 0)), mode="edge")
+        after = sliding_window_view(padded, _SAMPLES_AFTER, axis=0).max(axis=-1)
+        scale = np.maximum(after, _DIED_AWAY * self._mean_square.mean(axis=0)) + self._tiny
+        return float(np.sqrt(np.where(significant, self._squared_shift, 0) / scale).max())
 
     def change_of_variance(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """Relative and signed, with its standard error."""

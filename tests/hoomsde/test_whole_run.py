@@ -168,3 +168,8 @@ def test_each_point_of_a_sweep_keeps_its_own_warnings(over, tmp_path):
     grid = hoomsde.open_result(tmp_path / "grid.h5")
     first = (0,) * (len(over) - 1)
     assert ["unstable" in " ".join(grid.point(*first, k).warnings) for k in range(2)] == [False, True]
+
+
+def test_a_pulse_that_empties_a_state_just_before_the_end_leaves_the_right_remainder():
+    setup = own({x: -3 * square(398.7, 0.05) * x * dt + 1e-6 * dW}, initial={x: 1}, duration=400, trajectories=2)
+    assert hoomsde.run(setup).mean["x"][-1] == pytest.approx(np.exp(-3), rel=0.01)
