@@ -1,7 +1,8 @@
 # Each target sets up what it needs in a local virtual environment.
 PYTHON ?= python3
 BIN := .venv/bin
-PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+# Many tests start a process of their own, which is a fifth quicker if Python may keep its bytecode.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test quick lint docs
 

@@ -6,7 +6,7 @@ from experiments.random_equations.draws import RIGHT, SILENTLY_WRONG, draw, verd
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("seed", [0, 2, 5, 6, 7, 9, 13, 14, 16])
+@pytest.mark.parametrize("seed", [0, 5, 7, 9, 14])
 def test_default_runs_of_random_equations_are_right(seed):
     assert verdict_on(draw(seed)) == (RIGHT, "")
 

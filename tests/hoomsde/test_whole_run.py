@@ -7,6 +7,7 @@ from scipy.integrate import quad
 
 import hoomsde
 from hoomsde import SDE, HoomsdeWarning, dt, t
+from hoomsde.planning import sampling
 from hoomsde.planning import step as step_choice
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::hoomsde.HoomsdeWarning")]
@@ -136,9 +137,10 @@ def test_given_samples_that_lock_to_a_train_are_warned_of():
 
 
 @pytest.mark.parametrize("force", [sp.cos(2 * sp.pi * t), push], ids=["formula", "function"])
-def test_chosen_samples_go_evenly_round_a_periodic_coefficient(force):
+def test_chosen_samples_go_evenly_round_a_periodic_coefficient(force, monkeypatch):
+    monkeypatch.setitem(sampling.MOST_SAMPLES, "paths", 2000)  # one to a period
     values = {push: lambda time: np.cos(2 * np.pi * time)}
-    setup = own({x: 20 * (force - x) * dt + 1e-6 * dW}, values, duration=25_000, trajectories=2)
+    setup = own({x: 20 * (force - x) * dt + 1e-6 * dW}, values, duration=2000, trajectories=2)
     assert hoomsde.run(setup)["settled/x"] == pytest.approx(0.5 / (1 + (np.pi / 10) ** 2), rel=0.01)
 
 
